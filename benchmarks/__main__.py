@@ -8,6 +8,7 @@ from benchmarks import (
     bounds,
     evaluators,
     generated_bounds,
+    horizons,
     prism,
     questions,
     scale,
@@ -20,7 +21,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         evaluators.paper,
-        evaluators.logic,
+        horizons.logic,
         scale.wide,
         scale.large,
         scale.few,
