@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
 
-import stormpy
-
 from benchmarks import families, timers
 from benchmarks.measure import (
+    Configuration,
     Row,
     Storm,
     agree,
@@ -17,7 +16,6 @@ from benchmarks.measure import (
     duration,
     faster,
     import_file,
-    median_time,
     under,
     within,
 )
@@ -34,17 +32,21 @@ def paper(folder: Path) -> Iterator[Row]:
         agree(timed[1], storm.check())
         return timed[0]
 
-    def race(timer: Callable[[], tuple[float, float]]) -> tuple[float, float]:
-        """Ours and stormpy's in turns, and the best of each, since the machine's speed drifts."""
-        turns = [(checked(timer()), median_time(storm.check, 51)) for _ in range(5)]
-        return min(ours for ours, _ in turns), min(theirs for _, theirs in turns)
+    def race(timer: Callable[[], tuple[float, float]], *peers: Configuration) -> list[float]:
+        """Ours and theirs in turns, and the best of each, since the machine's speed drifts."""
+        turns = [(checked(timer()), *(peer.seconds() for peer in peers)) for _ in range(5)]
+        return [*map(min, zip(*turns, strict=True))]
 
     timers.build_c(folder)
-    in_c, theirs = race(lambda: timers.c_call(folder, values))
-    yield faster(f"{title}: one C call, with input checks", in_c, theirs, 25_000)
-    unsound = median_time(lambda: storm.check(stormpy.Environment()), 51)
-    measured = f"{unsound / in_c:,.0f}× faster than its {duration(unsound)}"
-    yield Row(f"{title}: the same, against stormpy without error bounds", measured)
+    fastest = storm.fastest()
+    slower = {"with nothing kept": storm.fastest(afresh=True), "sound": storm.sound()}
+    in_c, theirs, *others = race(lambda: timers.c_call(folder, values), fastest, *slower.values())
+    yield faster(f"{title}: one C call, with input checks", in_c, theirs, 15_000)
+    ratios = zip(slower, others, strict=True)
+    yield Row(
+        f"{title}: the same, against stormpy's other ways",
+        "; ".join(f"{time / in_c:,.0f}× {way} ({duration(time)})" for way, time in ratios),
+    )
     yield within(
         f"{title}: Java, allocating nothing",
         checked(timers.java_call(folder, values)),
@@ -54,23 +56,22 @@ def paper(folder: Path) -> Iterator[Row]:
     )
 
     module = import_file(folder / "family.py")
-    call = f"evaluate({', '.join(f'{name}={value}' for name, value in values.items())})"
+    source = f"evaluate({', '.join(f'{name}={value}' for name, value in values.items())})"
 
     def in_python() -> tuple[float, float]:
-        rounds = timeit.repeat(call, globals=vars(module), number=2_000, repeat=9)
+        rounds = timeit.repeat(source, globals=vars(module), number=2_000, repeat=9)
         return median(rounds) / 2_000, module.evaluate().result.value
 
-    yield faster(f"{title}: Python", *race(in_python), 150)
+    yield faster(f"{title}: Python", *race(in_python, fastest), 15)
 
     compile_family(family, folder, "P=? [ F Success ]", "--batch")
-    timers.build_c(folder, "-O3 -march=native")
-    yield faster(
-        f"{title}: C batch, `-O3 -march=native`",
-        *race(lambda: timers.c_batch(folder, values)),
-        150_000,
-    )
     timers.build_c(folder)
-    yield Row(f"{title}: C batch, `-O2`", duration(checked(timers.c_batch(folder, values))))
+    turns = [(timers.c_batch(folder, values), timers.c_call(folder, values)) for _ in range(3)]
+    row, call = (min(map(checked, times)) for times in zip(*turns, strict=True))
+    yield within(f"{title}: a row of a C batch", row, call, 0.5, "a call")
+    timers.build_c(folder, "-O3 -march=native")
+    native = race(lambda: timers.c_batch(folder, values), fastest)
+    yield faster(f"{title}: the same at `-O3 -march=native`", *native, 15_000)
     vectors, scalars = (
         checked(timers.java_batch(folder, values, f"-XX:{s}UseSuperWord")) for s in "+-"
     )

@@ -20,6 +20,17 @@ class Family:
     def success(self) -> int:
         return len(self.choices)
 
+    @property
+    def moved(self) -> dict[str, str]:
+        """A second input: where a state's first two arcs are parameters, they trade values."""
+        values = dict(self.nominal)
+        for first, second in (
+            (row[0][0], row[1][0]) for rows in self.choices for row in rows if row[1:]
+        ):
+            if first in values and second in values:
+                values[first], values[second] = values[second], values[first]
+        return values
+
     def rel(self, formula: str = "P=? [ F Success ]") -> str:
         def arcs(row: Arcs) -> str:
             return "{ " + ", ".join(f"{p} -> {names[target]}" for p, target in row) + " }"

@@ -16,6 +16,9 @@ import stormpy.pars
 
 from benchmarks.families import Family
 
+# Its warnings would come among the rows of the table, and printing them would count against it.
+stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERROR)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -117,6 +120,34 @@ def import_file(path: Path) -> Any:
     return module
 
 
+@dataclass(frozen=True)
+class Configuration:
+    """One way for stormpy to check inputs. It takes them in turns, so that none is remembered."""
+
+    name: str
+    check: Callable[[Any], float]
+    points: list[Any]
+
+    def seconds(self, repeats: int = 25) -> float:
+        return median_time(lambda: [*map(self.check, self.points)], repeats) / len(self.points)
+
+
+_SOLVERS = ("GMMXX", "TOPOLOGICAL", "GAUSS_SEIDEL", "POWER", "OPTIMISTIC_VALUE_ITERATION")
+
+
+def _environment(solver: str) -> Any:
+    """With one of Storm's libraries of solvers, or one of its own methods."""
+    core, environment = stormpy.developer._core, stormpy.Environment()
+    kind = getattr(core.EquationSolverType, solver, core.EquationSolverType.NATIVE)
+    environment.solver().set_linear_equation_solver_type(kind)
+    if kind == core.EquationSolverType.NATIVE:
+        native = environment.solver().native()
+        native.method = getattr(core.NativeLinearEquationSolverMethod, solver)
+        if solver != "OPTIMISTIC_VALUE_ITERATION":  # the others stop well short of their precision
+            native.precision = stormpy.Rational("1/1000000000")
+    return environment
+
+
 class Storm:
     """A parametric model, built once, then instantiated and checked for each input."""
 
@@ -130,15 +161,52 @@ class Storm:
         self._instantiator = stormpy.pars.ModelInstantiator[self._model.model_type, float](
             self._model
         )
-        self._point = {
-            variable: stormpy.RationalFunctionCoefficient(family.nominal[variable.name])
-            for variable in self._model.collect_all_parameters()
-        }
+        self._points = [
+            {
+                variable: stormpy.RationalFunctionCoefficient(values[variable.name])
+                for variable in self._model.collect_all_parameters()
+            }
+            for values in (family.nominal, family.moved)
+        ]
 
-    def check(self, environment: Any = None) -> float:
-        """With stormpy's default solver, which is sound to 1e-6, unless another is given."""
-        model = self._instantiator.instantiate(self._point)
-        result = stormpy.model_checking(
-            model, self._property, only_initial_states=True, environment=environment
-        )
-        return float(result.get_value(model.initial_states[0]))
+    def check(self) -> float:
+        """At the nominal input, with stormpy's default solver, which is sound to 1e-6."""
+        return self._afresh(None)(self._points[0])
+
+    def sound(self) -> Configuration:
+        return Configuration("the default", self._afresh(None), self._points)
+
+    def fastest(self, *, afresh: bool = False) -> Configuration:
+        """The quickest way to both inputs' values, of those that are right to a relative 1e-6.
+
+        With `afresh`, only ways that keep nothing from the last input.
+        """
+        exact = [*map(self._afresh(_environment("EIGEN")), self._points)]  # by LU decomposition
+        ways = {"afresh": self._afresh} | ({} if afresh else {"from the last result": self._warm})
+        right = []
+        for solver in _SOLVERS:
+            for way, make in ways.items():
+                check = make(_environment(solver))
+                found = zip(map(check, self._points * 2), exact * 2, strict=True)
+                if all(abs(value - truth) <= 1e-6 * truth for value, truth in found):
+                    right.append(Configuration(f"{solver}, {way}", check, self._points))
+        return min(right, key=lambda configuration: configuration.seconds(5))
+
+    def _afresh(self, environment: Any) -> Callable[[Any], float]:
+        def check(point: Any) -> float:
+            model = self._instantiator.instantiate(point)
+            result = stormpy.model_checking(
+                model, self._property, only_initial_states=True, environment=environment
+            )
+            return float(result.get_value(model.initial_states[0]))
+
+        return check
+
+    def _warm(self, environment: Any) -> Callable[[Any], float]:
+        """Keeps the graph analysis, and starts from the last solution."""
+        kind = stormpy.pars.developer.SparseInstantiationModelChecker[self._model.model_type, float]
+        checker, start = kind(environment, self._model), self._model.initial_states[0]
+        task = stormpy.developer.CheckTask[stormpy.RationalFunction]
+        checker.specify_formula(task(self._property.get_raw_formula(), True))
+        checker.set_instantiations_are_graph_preserving(True)
+        return lambda point: float(checker.check(environment, point).get_value(start))

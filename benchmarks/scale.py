@@ -17,7 +17,6 @@ from benchmarks.measure import (
     compile_family,
     duration,
     faster,
-    median_time,
     relc_command,
     under,
     within,
@@ -51,7 +50,7 @@ def wide(folder: Path) -> Iterator[Row]:
     storm, building = Storm(family, folder), timers.build_c(folder)
     ours, value = timers.c_call(folder, family.nominal)
     agree(value, storm.check())
-    yield faster(f"{title}: one C call", ours, median_time(storm.check, 51), 50)
+    yield faster(f"{title}: one C call", ours, storm.fastest().seconds(), 10)
     yield under(f"{title}: `gcc -O2`", building, 10)
 
 

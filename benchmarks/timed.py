@@ -1,11 +1,9 @@
 """Chains in continuous time, beside stormpy."""
 
-import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import stormpy
@@ -35,28 +33,13 @@ _CLUSTER = (
 )
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Storm prints its warnings among the rows of the table."""
-    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    try:
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
-        os.close(nowhere)
-
-
 def _storm(folder: Path, text: str, formula: str) -> Callable[[], float]:
     """Checks a chain that is already built."""
     (folder / "chain.sm").write_text(text)
-    with _quietly():
-        program = stormpy.parse_prism_program(str(folder / "chain.sm"), prism_compatibility=True)
+    program = stormpy.parse_prism_program(str(folder / "chain.sm"), prism_compatibility=True)
     asked = stormpy.parse_property(formula, program)
     model = stormpy.build_model[float](program, asked)
 
-    @_quietly()
     def check() -> float:
         return float(stormpy.model_checking(model, asked).get_value(model.initial_states[0]))
 
