@@ -15,6 +15,7 @@ from benchmarks.measure import (
     compile_family,
     duration,
     faster,
+    faster_than_sound,
     import_file,
     under,
     within,
@@ -38,8 +39,8 @@ def paper(folder: Path) -> Iterator[Row]:
         return [*map(min, zip(*turns, strict=True))]
 
     timers.build_c(folder)
-    fastest = storm.fastest()
-    slower = {"with nothing kept": storm.fastest(afresh=True), "sound": storm.sound()}
+    fastest, sound = storm.fastest(), storm.sound()
+    slower = {"with nothing kept": storm.fastest(afresh=True), "sound": sound}
     in_c, theirs, *others = race(lambda: timers.c_call(folder, values), fastest, *slower.values())
     yield faster(f"{title}: one C call, with input checks", in_c, theirs, 15_000)
     ratios = zip(slower, others, strict=True)
@@ -62,7 +63,7 @@ def paper(folder: Path) -> Iterator[Row]:
         rounds = timeit.repeat(source, globals=vars(module), number=2_000, repeat=9)
         return median(rounds) / 2_000, module.evaluate().result.value
 
-    yield faster(f"{title}: Python", *race(in_python, fastest), 15)
+    yield faster_than_sound(f"{title}: Python", *race(in_python, fastest, sound), 150)
 
     compile_family(family, folder, "P=? [ F Success ]", "--batch")
     timers.build_c(folder)
@@ -70,8 +71,8 @@ def paper(folder: Path) -> Iterator[Row]:
     row, call = (min(map(checked, times)) for times in zip(*turns, strict=True))
     yield within(f"{title}: a row of a C batch", row, call, 0.5, "a call")
     timers.build_c(folder, "-O3 -march=native")
-    native = race(lambda: timers.c_batch(folder, values), fastest)
-    yield faster(f"{title}: the same at `-O3 -march=native`", *native, 15_000)
+    native = race(lambda: timers.c_batch(folder, values), fastest, sound)
+    yield faster_than_sound(f"{title}: the same at `-O3 -march=native`", *native, 150_000)
     vectors, scalars = (
         checked(timers.java_batch(folder, values, f"-XX:{s}UseSuperWord")) for s in "+-"
     )

@@ -17,7 +17,7 @@ import stormpy.pars
 from benchmarks.families import Family
 
 # Its warnings would come among the rows of the table, and printing them would count against it.
-stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERROR)
+stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,21 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e9:.3g} ns"
 
 
+def times(ratio: float) -> str:
+    return f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.1f}×"
+
+
 def faster(workload: str, ours: float, theirs: float, target: float) -> Row:
-    ratio = theirs / ours
-    shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.1f}"
-    measured = f"{duration(ours)}, {shown}× faster than stormpy's {duration(theirs)}"
-    return Row(workload, measured, f"{target:,g}×", ratio >= target)
+    measured = f"{duration(ours)}, {times(theirs / ours)} faster than stormpy's {duration(theirs)}"
+    return Row(workload, measured, f"{target:,g}×", theirs / ours >= target)
+
+
+def faster_than_sound(
+    workload: str, ours: float, fastest: float, sound: float, target: float
+) -> Row:
+    """For a target that is set against the sound solver. The ratio to the fastest still leads."""
+    measured = f"{faster(workload, ours, fastest, 1).measured}; sound, {times(sound / ours)}"
+    return Row(workload, measured, f"sound, {target:,g}×", sound / ours >= target)
 
 
 def within(workload: str, ours: float, theirs: float, target: float, peer: str) -> Row:
@@ -71,12 +81,12 @@ def agree(ours: float, theirs: float, tolerance: float = 1e-5) -> None:
 
 
 def median_time(action: Callable[[], object], repeats: int = 9) -> float:
-    times = []
+    taken = []
     for _ in range(repeats):
         start = time.perf_counter()
         action()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+        taken.append(time.perf_counter() - start)
+    return statistics.median(taken)
 
 
 # A child inherits its parent's peak memory, so a small process stands between the two.

@@ -16,7 +16,7 @@ from benchmarks.measure import (
     at_most,
     compile_family,
     duration,
-    faster,
+    faster_than_sound,
     relc_command,
     under,
     within,
@@ -50,7 +50,8 @@ def wide(folder: Path) -> Iterator[Row]:
     storm, building = Storm(family, folder), timers.build_c(folder)
     ours, value = timers.c_call(folder, family.nominal)
     agree(value, storm.check())
-    yield faster(f"{title}: one C call", ours, storm.fastest().seconds(), 10)
+    peers = storm.fastest().seconds(), storm.sound().seconds()
+    yield faster_than_sound(f"{title}: one C call", ours, *peers, 50)
     yield under(f"{title}: `gcc -O2`", building, 10)
 
 
