@@ -106,6 +106,16 @@ def test_the_pages_evaluator_agrees_with_the_oracle(browser, kind, large, monkey
     assert compared > 45
 
 
+def test_the_pages_evaluator_takes_a_whole_number_of_steps(browser):
+    model = relc.loads("""model wait param p, k in 0..100000 initial A final B
+        state A { p -> B, else -> A } query q: P=? [ G<=k A ]""")
+    script = f"x => {javascript.source(driver.solve(model, Options()).program())}(x)"
+    page, p = browser.new_page(), 2.0**-10
+    for k in (0, 3, 77_777):
+        assert close(page.evaluate(script, [p, k])["value"][0], (1 - p) ** k)
+    page.close()
+
+
 def test_model_text_stays_text(relc_cli, opened):
     Path("odd.rel").write_text(ODD)
     page = opened("odd.rel")

@@ -18,7 +18,7 @@ SPELLING = Spelling(
     constants="const {};",
     function="function {name}({parameters}) {{",
     parameter="{name}",
-    cast="({value})",  # the routines cast only whole numbers
+    cast="Math.trunc({value})",
 )
 
 
