@@ -12,7 +12,7 @@ from relc.emit.spelling import Spelling
 
 _MODULES = """
     basics elementary counting mixing player stepping linear stiffness policy retracing transient
-    transient_reverse confidence
+    transient_reverse confidence leaping
 """
 _OPERATORS = {
     ast.Add: ("+", 5),

@@ -4,19 +4,17 @@ A reverse loop takes the operands of its forward one, and then the derivative of
 each result. It replaces each operand with the derivative by that operand.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 
 from relc.circuit.graph import ZERO, Circuit, Loop, Real
 from relc.circuit.routines.basics import INFINITY, Integers, Reals, Workspace
+from relc.circuit.routines.leaping import Leap, reversed_leaps
 from relc.circuit.routines.linear import Field, Scratch, Tail, eliminate
 from relc.circuit.routines.mixing import Mix
 from relc.circuit.routines.policy import optimise
-from relc.circuit.routines.stepping import PAIR, Step
+from relc.circuit.routines.stepping import Step, reversed_steps
 from relc.circuit.routines.transient import Span
 from relc.circuit.routines.transient_reverse import reversed_loop
-
-SEED, INTERVAL, FORWARD = range(3)  # the table of `advance_back`; that of `advance` follows
 
 
 def call(
@@ -28,25 +26,28 @@ def call(
     if loop.routine in ("square", "elapse"):
         given = [*operands, *(seeds.get(table[Span.VALUES] + row, ZERO) for row in range(size))]
         return circuit.call(reversed_loop(loop, end), given, range(first, end))
-    if loop.routine == "advance":
-        rewards = table[Step.CHOICES]
-        results = table[Step.ARCS] + rewards
-        stride = math.isqrt(loop.most_steps) + 1
-        workspace = end + results + (2 * stride + 3) * size
-        table, operations = [end, stride, *table], 4 * loop.operations
+    if loop.routine in ("advance", "leap", "travel"):
+        is_plain = loop.routine == "advance"
+        steps = table if is_plain else table[Leap.PLAIN :]
+        results, size = steps[Step.ARCS] + steps[Step.CHOICES], steps[Step.SIZE]
+        reverse = (reversed_steps if is_plain else reversed_leaps)(loop, end)
     else:
-        # The seeds go before the scratch space. The lower factor is kept, as for choices.
-        results, shift = table[Field.VALUE], end + size - table[Field.VALUE]
-        first_lower = table[Field.FIRST_LOWER]
-        lower = (table[first_lower + size] - table[first_lower]) * (table[Field.CHOICES] <= size)
-        for offset in (Field.VALUE, Field.ROW, Field.FACTOR, Field.TAIL, Field.POLICY):
-            table[offset] += shift + lower * (offset >= Field.FACTOR)
-        table[Field.CHOICES] = max(table[Field.CHOICES], size + 1)
-        workspace = table[Field.POLICY] + Scratch.CONTENDER * size + table[Field.CHOICES]
-        operations = 2 * loop.operations
-    reverse = Loop(f"{loop.routine}_back", tuple(table), workspace, operations, loop.mixture, True)
+        results, reverse = table[Field.VALUE], _reversed_system(loop, end)
     given = [*operands, *(seeds.get(results + row, ZERO) for row in range(size))]
     return circuit.call(reverse, given, range(first, end))
+
+
+def _reversed_system(loop: Loop, seeds: int) -> Loop:
+    """The seeds go before the scratch space. The lower factor is kept, as for choices."""
+    table, size = list(loop.table), loop.table[Field.SIZE]
+    shift, first_lower = seeds + size - table[Field.VALUE], table[Field.FIRST_LOWER]
+    lower = (table[first_lower + size] - table[first_lower]) * (table[Field.CHOICES] <= size)
+    for offset in (Field.VALUE, Field.ROW, Field.FACTOR, Field.TAIL, Field.POLICY):
+        table[offset] += shift + lower * (offset >= Field.FACTOR)
+    table[Field.CHOICES] = max(table[Field.CHOICES], size + 1)
+    workspace = table[Field.POLICY] + Scratch.CONTENDER * size + table[Field.CHOICES]
+    name = f"{loop.routine}_back"
+    return Loop(name, tuple(table), workspace, 2 * loop.operations, loop.mixture, True)
 
 
 def unmix(t: Integers, at: int, k: Reals, start: int, w: Workspace) -> None:
@@ -102,63 +103,3 @@ def transpose(t: Integers, at: int, w: Workspace) -> None:
             w[t[at + Field.EXIT] + c] = -flow * w[value + i] if used else 0.0
             w[t[at + Field.GAIN] + c] = flow if used else 0.0
     w[t[at + Field.TRAP]] = 0.0
-
-
-def step_rows(t: Integers, at: int, w: Workspace, source: int, to: int, pick: bool) -> None:
-    """One step of `advance` in plain sums. With `pick` it gives each row's choice instead."""
-    first_arc = at + Step.FIRST_CHOICE + t[at + Step.SIZE] + 1
-    column = first_arc + t[at + Step.CHOICES] + 1
-    for i in range(t[at + Step.SIZE]):
-        best = -1.0
-        for c in range(t[at + Step.FIRST_CHOICE + i], t[at + Step.FIRST_CHOICE + i + 1]):
-            total = w[t[at + Step.ARCS] + c]
-            for a in range(t[first_arc + c], t[first_arc + c + 1]):
-                total += w[a] * w[source + t[column + a] // PAIR]
-            if best < 0.0 or (total > best if t[at + Step.MAXIMISE] > 0 else total < best):
-                best = total
-                w[to + i] = float(c) if pick else total
-
-
-def advance_back(t: Integers, at: int, w: Workspace) -> None:
-    """Keeps the vector of every `stride` steps, and works out those between on the way back."""
-    seed = t[at + SEED]
-    stride = t[at + INTERVAL]
-    at += FORWARD
-    size = t[at + Step.SIZE]
-    first_arc = at + Step.FIRST_CHOICE + size + 1
-    column = first_arc + t[at + Step.CHOICES] + 1
-    value = t[at + Step.ARCS] + t[at + Step.CHOICES]
-    steps = int(w[value + size])
-    slope = seed + 2 * size
-    marks = slope + value
-    near = marks + stride * size
-    for i in range(value):
-        w[slope + i] = 0.0
-    for mark in range((steps + stride - 1) // stride):
-        for i in range(size):
-            w[near + i] = w[near + stride * size + i] if mark > 0 else w[value + i]
-            w[marks + mark * size + i] = w[near + i]
-        for j in range(stride):
-            step_rows(t, at, w, near + j * size, near + (j + 1) * size, False)
-    for step in range(steps - 1, -1, -1):
-        if step == steps - 1 or step % stride == stride - 1:
-            for i in range(size):
-                w[near + i] = w[marks + step // stride * size + i]
-            for j in range(step % stride):
-                step_rows(t, at, w, near + j * size, near + (j + 1) * size, False)
-        now = near + step % stride * size
-        step_rows(t, at, w, now, now + size, True)
-        for i in range(size):
-            w[seed + size + i] = w[seed + i]
-            w[seed + i] = 0.0
-        for i in range(size):
-            flow = w[seed + size + i]
-            c = int(w[now + size + i])
-            w[slope + t[at + Step.ARCS] + c] += flow
-            for a in range(t[first_arc + c], t[first_arc + c + 1]):
-                w[slope + a] += flow * w[now + t[column + a] // PAIR]
-                w[seed + t[column + a] // PAIR] += flow * w[a]
-    for i in range(value):
-        w[i] = w[slope + i]
-    for i in range(size):
-        w[value + i] = w[seed + i]

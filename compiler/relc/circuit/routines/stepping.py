@@ -6,7 +6,9 @@ to 1 by construction; and x is kept as a high and a low part, so small changes a
 horizon too short for rounding to add up takes plain sums, which are twice as fast.
 """
 
+import math
 from collections.abc import Sequence
+from itertools import accumulate
 
 from relc.circuit.graph import Circuit, Loop, Real
 from relc.circuit.precision import Precision
@@ -15,41 +17,48 @@ from relc.circuit.routines.basics import LEAST, NORMAL, Integers, Workspace, lar
 
 Alternative = tuple[dict[int, mixing.Weight], Real]
 """The weight of each column, and the reward."""
+Table = Sequence[Sequence[Alternative]]
 LOW, PAIR = 1, 2  # an entry of x is its high part, then its low part
+SEED, INTERVAL, FORWARD = range(3)  # the table of `advance_back`; that of `advance` follows
 
 
 class Step:  # the header of the table
     SIZE, CHOICES, ARCS, MAXIMISE, COMPENSATE, FIRST_CHOICE = range(6)
 
 
-def call(
-    circuit: Circuit,
-    rows: Sequence[Sequence[Alternative]],
-    start: Sequence[Real],
-    count: Real,
-    steps: int,
-    maximise: bool,
-    precision: Precision,
-) -> list[Real]:
-    """Takes `count` steps, rounded down, which is `steps` at most."""
-    first_choice, first_arc, columns, rewards = [0], [0], [], []
-    weights: list[mixing.Weight] = []
-    for row in rows:
-        for entries, reward in row:
-            columns += [PAIR * column for column in entries]
-            weights += entries.values()
-            rewards.append(reward)
-            first_arc.append(len(columns))
-        first_choice.append(len(rewards))
-    size, choices, arcs = len(rows), len(rewards), len(columns)
-    widest = max(len(entries) for row in rows for entries, _ in row)
-    is_long = steps * (widest + 2) * precision.epsilon > precision.accuracy
+def walked(rows: Table, steps: int, maximise: bool, precision: Precision) -> Loop:
+    """The loop that takes up to `steps` steps, one at a time."""
+    every = [entries for row in rows for entries, _ in row]
+    columns = [PAIR * column for entries in every for column in entries]
+    first_choice, first_arc = (accumulate(map(len, each), initial=0) for each in (rows, every))
+    size, choices, arcs = len(rows), len(every), len(columns)
+    is_long = steps * (max(map(len, every)) + 2) * precision.epsilon > precision.accuracy
     table = (size, choices, arcs, int(maximise), int(is_long), *first_choice, *first_arc, *columns)
     operations = steps * (5 * arcs + 7 * choices if is_long else 2 * arcs)
-    loop = Loop("advance", table, arcs + 2 * choices + 5 * size + 1, operations, most_steps=steps)
-    operands = [*rewards, *start, count]
-    results = range(arcs + choices, arcs + choices + size)
-    return mixing.call(circuit, loop, weights, operands, results, precision)
+    return Loop("advance", table, arcs + 2 * choices + 5 * size + 1, operations, most_steps=steps)
+
+
+def call(
+    circuit: Circuit,
+    loop: Loop,
+    rows: Table,
+    start: Sequence[Real],
+    count: Real,
+    precision: Precision,
+) -> list[Real]:
+    """Takes `count` steps, rounded down."""
+    weights = [weight for row in rows for entries, _ in row for weight in entries.values()]
+    rewards = [reward for row in rows for _, reward in row]
+    first = len(weights) + len(rewards)
+    results = range(first, first + len(rows))
+    return mixing.call(circuit, loop, weights, [*rewards, *start, count], results, precision)
+
+
+def reversed_steps(loop: Loop, seeds: int) -> Loop:
+    size, stride = loop.table[Step.SIZE], math.isqrt(loop.most_steps) + 1
+    workspace = seeds + loop.table[Step.ARCS] + loop.table[Step.CHOICES] + (2 * stride + 3) * size
+    table = (seeds, stride, *loop.table)
+    return Loop("advance_back", table, workspace, 4 * loop.operations, loop.mixture, True)
 
 
 def advance(t: Integers, at: int, w: Workspace) -> None:
@@ -119,3 +128,63 @@ def advance(t: Integers, at: int, w: Workspace) -> None:
         steps -= 1
     for i in range(size):
         w[value + i] = w[now + PAIR * i]
+
+
+def step_rows(t: Integers, at: int, w: Workspace, source: int, to: int, pick: bool) -> None:
+    """One step of `advance` in plain sums. With `pick` it gives each row's choice instead."""
+    first_arc = at + Step.FIRST_CHOICE + t[at + Step.SIZE] + 1
+    column = first_arc + t[at + Step.CHOICES] + 1
+    for i in range(t[at + Step.SIZE]):
+        best = -1.0
+        for c in range(t[at + Step.FIRST_CHOICE + i], t[at + Step.FIRST_CHOICE + i + 1]):
+            total = w[t[at + Step.ARCS] + c]
+            for a in range(t[first_arc + c], t[first_arc + c + 1]):
+                total += w[a] * w[source + t[column + a] // PAIR]
+            if best < 0.0 or (total > best if t[at + Step.MAXIMISE] > 0 else total < best):
+                best = total
+                w[to + i] = float(c) if pick else total
+
+
+def advance_back(t: Integers, at: int, w: Workspace) -> None:
+    """Keeps the vector of every `stride` steps, and works out those between on the way back."""
+    seed = t[at + SEED]
+    stride = t[at + INTERVAL]
+    at += FORWARD
+    size = t[at + Step.SIZE]
+    first_arc = at + Step.FIRST_CHOICE + size + 1
+    column = first_arc + t[at + Step.CHOICES] + 1
+    value = t[at + Step.ARCS] + t[at + Step.CHOICES]
+    steps = int(w[value + size])
+    slope = seed + 2 * size
+    marks = slope + value
+    near = marks + stride * size
+    for i in range(value):
+        w[slope + i] = 0.0
+    for mark in range((steps + stride - 1) // stride):
+        for i in range(size):
+            w[near + i] = w[near + stride * size + i] if mark > 0 else w[value + i]
+            w[marks + mark * size + i] = w[near + i]
+        for j in range(stride):
+            step_rows(t, at, w, near + j * size, near + (j + 1) * size, False)
+    for step in range(steps - 1, -1, -1):
+        if step == steps - 1 or step % stride == stride - 1:
+            for i in range(size):
+                w[near + i] = w[marks + step // stride * size + i]
+            for j in range(step % stride):
+                step_rows(t, at, w, near + j * size, near + (j + 1) * size, False)
+        now = near + step % stride * size
+        step_rows(t, at, w, now, now + size, True)
+        for i in range(size):
+            w[seed + size + i] = w[seed + i]
+            w[seed + i] = 0.0
+        for i in range(size):
+            flow = w[seed + size + i]
+            c = int(w[now + size + i])
+            w[slope + t[at + Step.ARCS] + c] += flow
+            for a in range(t[first_arc + c], t[first_arc + c + 1]):
+                w[slope + a] += flow * w[now + t[column + a] // PAIR]
+                w[seed + t[column + a] // PAIR] += flow * w[a]
+    for i in range(value):
+        w[i] = w[slope + i]
+    for i in range(size):
+        w[value + i] = w[seed + i]

@@ -8,8 +8,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from relc.circuit.graph import ONE, ZERO, Real
-from relc.circuit.routines import stepping
+from relc.circuit.graph import ONE, ZERO, Loop, Real
+from relc.circuit.precision import DOUBLE
+from relc.circuit.routines import leaping, stepping
 from relc.circuit.routines.mixing import Weight
 from relc.model import graph, limits
 from relc.model.model import State
@@ -23,6 +24,8 @@ from relc.solve.horizon import constant_steps
 _MOST_UNROLLED_STEPS = 32
 _MOST_UNROLLED_TERMS = 2_000
 _MOST_CLOSED_FORM_TERMS = 100_000
+_MOST_SQUARED = 256  # rows
+_DENSE_SPEED = 4  # of operations on adjacent numbers, beside those that follow a table of arcs
 
 
 @dataclass(frozen=True)
@@ -167,9 +170,23 @@ def _loop(
             table[-1].append((weights, floored(circuit.sum(earned))))
     table += [[({place[sink]: {ONE: Fraction(1)}}, ZERO)] for sink in (GOAL, LOSS)]
     first = [*(floored(start[state]) for state in rows), ONE, ZERO]
-    results = stepping.call(
-        circuit, table, first, count, steps, optimum == "max", context.precision
-    )
-    context.methods["matrix steps"] = None
+    loop = stepping.walked(table, steps, optimum == "max", context.precision)
+    loop = _with_squaring(context, loop, count in circuit.constants)
+    results = stepping.call(circuit, loop, table, first, count, context.precision)
+    is_walk = loop.routine == "advance"
+    context.methods["matrix steps" if is_walk else "matrix squaring"] = None
     widest = max(len(weights) for row in table for weights, _ in row)
-    return Advanced(dict(zip(rows, results, strict=False)), steps * (2 * widest + 4))
+    underflows = 2 * widest + 4 if is_walk else 2 * len(table) ** 2
+    return Advanced(dict(zip(rows, results, strict=False)), steps * underflows)
+
+
+def _with_squaring(context: Context, walk: Loop, is_fixed: bool) -> Loop:
+    """`walk`, or squaring where that is faster. A device keeps `walk`, which is smaller."""
+    size, choices = walk.table[stepping.Step.SIZE], walk.table[stepping.Step.CHOICES]
+    if context.precision != DOUBLE or choices > size or size > _MOST_SQUARED:
+        return walk
+    leaps = leaping.squared(walk)
+    if leaps.operations >= _DENSE_SPEED * walk.operations:
+        return walk
+    most_walked = walk.most_steps * leaps.operations // (_DENSE_SPEED * walk.operations)
+    return leaps if is_fixed else leaping.either_of(walk, leaps, most_walked)

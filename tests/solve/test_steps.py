@@ -1,0 +1,127 @@
+"""Long step bounds, by each method, against the exact oracle and against 80 digits."""
+
+import decimal
+import random
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import relc
+from relc.solve.horizon import steps
+from tests.emit import test_gradient
+from tests.solve.test_random_models import compare
+from tests.support.targets import Job, close, import_file, run_everywhere
+
+RARE = [Fraction(x) for x in (1e-7, 3e-5, 6.5e-4, 1e-40, 2.0**-30, 0.0)]
+
+
+def slow_chain(seed, size=6):
+    """Each row: (parameter or None, coefficient, target), and last the target of the rest."""
+    rng = random.Random(seed)
+    rows = []
+    for state in range(size):
+        arcs = [
+            (rng.choice("ab"), Fraction(1, 2 ** rng.randrange(3)), rng.randrange(size + 2))
+            for _ in range(2)
+        ]
+        arcs += [(None, Fraction(rng.randrange(1, 8), 16), rng.randrange(size))] * (seed % 2)
+        rows.append((arcs, rng.choice([state, (state + 1) % size])))
+    return rows
+
+
+def chain_text(rows, bound):
+    size, lines = len(rows), ["model slow param a in [0, 0.1], b in [0, 0.1] initial S0"]
+    for state, (arcs, rest) in enumerate(rows):
+        written = "".join(f"{c}{f'*{p}' if p else ''} -> S{t}, " for p, c, t in arcs)
+        lines.append(f"state S{state} {{ {written}else -> S{rest} }}")
+    lines.append(f"final S{size}, S{size + 1} reward r {{ S1: 3 }}")
+    lines.append(f"query hits: P=? [ F<={bound} S{size} ]")
+    lines.append(f"query lasts: P=? [ G<={bound} !(S{size} | S{size + 1}) ]")
+    lines.append(f"query total: R{{r}}=? [ C<={bound} ] query last: R{{r}}=? [ I={bound} ]")
+    return "\n".join(lines)
+
+
+def in_80_digits(rows, point, count):
+    """The distribution after `count` steps, with a last column for the reward so far."""
+    size = len(rows)
+    matrix = np.full((size + 3, size + 3), Fraction(0))
+    for state, (arcs, rest) in enumerate(rows):
+        for parameter, coefficient, target in arcs:
+            matrix[state, target] += coefficient * point.get(parameter, 1)
+        matrix[state, rest] += 1 - sum(matrix[state])
+    for sink in range(size, size + 3):
+        matrix[sink, sink] = Fraction(1)
+    matrix[1, -1] = Fraction(3)
+    with decimal.localcontext(prec=80, Emin=decimal.MIN_EMIN):
+        power = np.vectorize(lambda x: Decimal(x.numerator) / x.denominator)(matrix)
+        x = np.array([Decimal(state == 0) for state in range(size + 3)])
+        for digit in reversed(f"{count:b}"):
+            x, power = x @ power if digit == "1" else x, power @ power
+        return {"hits": x[size], "lasts": sum(x[:size]), "total": x[-1], "last": 3 * x[1]}
+
+
+def agree(actual, expected, where):
+    if isinstance(actual, str):
+        assert "underflow" in actual and any(0 < x < 1e-295 for x in expected.values()), where
+        return 0
+    for name, value in expected.items():
+        assert close(actual[name][0], Fraction(value)), (name, where, actual[name], value)
+    return 1
+
+
+def test_squaring_keeps_twelve_digits_of_tiny_values_too(tmp_path):
+    rng, chains = random.Random(0), [slow_chain(seed) for seed in range(8)]
+    counts = [rng.choice([1_000_000, 2**20, 9_999_999, 86_400]) for _ in chains]
+    points = [{"a": rng.choice(RARE), "b": rng.choice(RARE)} for _ in range(8)]
+    jobs = [Job(chain_text(c, k), points) for c, k in zip(chains, counts, strict=True)]
+    answered, least = 0, 1
+    for outcomes in run_everywhere(jobs, tmp_path, ("python", "c")).values():
+        for seed, (chain, count) in enumerate(zip(chains, counts, strict=True)):
+            for point, actual in zip(points, outcomes[seed], strict=True):
+                expected = in_80_digits(chain, point, count)
+                if agree(actual, expected, (seed, point)):
+                    answered, least = answered + 1, min(least, *filter(None, expected.values()))
+    assert answered > 80 and least < 1e-100
+
+
+def test_a_bound_that_is_an_input_is_walked_or_squared(tmp_path):
+    chain, point = slow_chain(3), {"a": RARE[0], "b": RARE[1]}
+    text = chain_text(chain, "k").replace("initial", "param k in 0..3000000 initial")
+    counts = [0, 1, 2, 7, 64, 255, 1_023, 1_024, 3_000_000]
+    job = Job(text, [point | {"k": count} for count in counts])
+    for (outcomes,) in run_everywhere([job], tmp_path, ("python", "c")).values():
+        for count, actual in zip(counts, outcomes, strict=True):
+            assert agree(actual, in_80_digits(chain, point, count), count)
+    relc.compile(relc.loads(text), "python", tmp_path, gradient=True)
+    gradient, step = import_file(tmp_path / "slow.py").gradient, Fraction(1, 10**30)
+    for count in counts:
+        slopes = gradient(a=float(point["a"]), b=float(point["b"]), k=count)
+        here, near = (in_80_digits(chain, point | {"a": point["a"] + h}, count) for h in (0, step))
+        for name, value in here.items():
+            expected = (Fraction(near[name]) - Fraction(value)) / step
+            noise = 1e-13 * count * float(value) + 1e-40
+            assert slopes[name]["a"] == pytest.approx(float(expected), rel=1e-9, abs=noise)
+
+
+def test_an_underflow_in_squaring_is_no_zero(tmp_path):
+    """A ring of three is at its start after a multiple of three steps, and only then."""
+    text = """model ring param p initial A final Out
+        state A { p -> Out, else -> B } state B { 1 -> C } state C { 1 -> A }
+        require back: P<=0 [ F=999999 A ] require away: P<=0 [ F=1000000 A ]
+        require ends: P>=1 [ F<=1000000 Out ]"""
+    job = Job(text, [{"p": 0.5}, {"p": 1}, {"p": 0}])
+    for (outcomes,) in run_everywhere([job], tmp_path, ("python", "c")).values():
+        verdicts = [[holds for _, holds in outcome.values()] for outcome in outcomes]
+        assert verdicts == [[False, True, False], [True, True, True], [False, True, False]]
+        assert outcomes[0]["back"][0] is None
+
+
+@pytest.mark.slow
+def test_squaring_agrees_with_the_oracle(tmp_path, monkeypatch):
+    monkeypatch.setattr(steps, "_MOST_UNROLLED_TERMS", 0)
+    monkeypatch.setattr(steps, "_DENSE_SPEED", 10**9)
+    compare(range(6000, 6060), "full", tmp_path, ("python", "c", "java"))
+    test_gradient.compare(range(6100, 6130), "full", tmp_path, ["python", "c", "java"])
+    assert "leap_back" in "".join(path.read_text() for path in tmp_path.glob("*.py"))
