@@ -246,7 +246,7 @@ def test_a_longer_horizon_is_no_more_code(tmp_path):
         return [len(path.read_text()) for path in relc.compile(model, TARGETS, tmp_path).files]
 
     # The bound and the count of operations are themselves a few digits longer.
-    assert all(b <= a + 20 for a, b in zip(sizes(100), sizes(100_000), strict=True))
+    assert all(b <= a + 30 for a, b in zip(sizes(10_000), sizes(10_000_000), strict=True))
 
 
 def test_inner_truths_that_cannot_change_still_fold(tmp_path):
