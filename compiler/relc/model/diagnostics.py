@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cached_property
+from itertools import accumulate
 from typing import Literal
 
 from relc.model import limits
 
 _EXCERPT_WIDTH = 120
+_STRETCH = 4_096  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,12 @@ class Source:
 
     name: str
     text: str = field(repr=False)
+
+    @cached_property
+    def lines_before(self) -> list[int]:
+        """The line ends that come before each stretch of the text."""
+        starts = range(0, len(self.text), _STRETCH)
+        return [0, *accumulate(self.text.count("\n", at, at + _STRETCH) for at in starts)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +38,9 @@ class Position:
 
     @property
     def line(self) -> int:
-        return self.source.text.count("\n", 0, self.offset) + 1
+        stretch = min(self.offset, len(self.source.text)) // _STRETCH
+        within = self.source.text.count("\n", stretch * _STRETCH, self.offset)
+        return self.source.lines_before[stretch] + within + 1
 
     @property
     def column(self) -> int:

@@ -1,7 +1,7 @@
 """Parses PRISM text into plain declarations."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
@@ -151,7 +151,7 @@ class Declarations:
 
 def parse(source: Source) -> Declarations:
     found = Declarations(source)
-    _Reader(found, source, 0).add_all(grammar.parse(LANGUAGE, source))
+    _Reader(found, source, 0).add_all(grammar.declarations(LANGUAGE, source))
     for stray in found.properties[:1]:
         if cause := unended(source.text, stray.at.offset):
             raise error(cause[0], Position(source, cause[1]))
@@ -173,7 +173,8 @@ def parse_properties(sources: Sequence[Source]) -> Declarations:
             )
         for start, end in pieces(source.text):
             try:
-                _Reader(found, source, start).add_all(grammar.parse(LANGUAGE, source, start, end))
+                parsed = grammar.declarations(LANGUAGE, source, start, end)
+                _Reader(found, source, start).add_all(parsed)
             except RelcError as failure:
                 text, at = source.text[start:end], Position(source, start)
                 if re.match(r"(?:const|label|formula)\b", text):
@@ -201,8 +202,8 @@ class _Reader:
         self._found = found
         self._trees = Trees(source, start, found.warnings)
 
-    def add_all(self, parsed: Any) -> None:
-        for declaration in getattr(parsed, "declarations", ()):
+    def add_all(self, declarations: Iterable[Any]) -> None:
+        for declaration in declarations:
             self._add(declaration)
 
     def _add(self, d: Any) -> None:
@@ -259,9 +260,6 @@ class _Reader:
     def _command(self, command: Any) -> Command:
         build, branches = self._trees.build, []
         for branch in command.branches:
-            if isinstance(branch, str):  # textX gives a rule that assigned nothing as its text
-                branches.append(Branch(None, []))
-                continue
             if branch.interval:
                 raise unsupported("interval", self._trees.at(branch))
             assignments = [(build(a.variable), build(a.value)) for a in branch.assignments]

@@ -1,6 +1,6 @@
 """The front end for `.rel`. A source and a Request enter; a checked Model leaves."""
 
-from relc.frontend.rel import parsing
+from relc.frontend.rel import declarations, parsing
 from relc.frontend.rel.lowering import lower
 from relc.frontend.syntax.formulas import is_truth
 from relc.frontend.syntax.request import Request
@@ -21,7 +21,7 @@ def load(source: Source, request: Request | None = None) -> Model:
         return lower(declared)
 
 
-def _redeclare(declared: parsing.Declarations, request: Request) -> None:
+def _redeclare(declared: declarations.Declarations, request: Request) -> None:
     """--const makes a name a constant, and --param makes a constant a parameter in [0, 1]."""
     constants = {d.name.text: d for d in declared.constants}
     names = {d.name.text: d.name for d in declared.parameters}
@@ -41,23 +41,27 @@ def _redeclare(declared: parsing.Declarations, request: Request) -> None:
         declared.parameters = [d for d in declared.parameters if d.name is not names[name]]
         declared.constants = [d for d in declared.constants if d.name is not names[name]]
         if name in request.parameters:
-            declared.parameters.append(parsing.Parameter(names[name], None, None, value))
+            declared.parameters.append(declarations.Parameter(names[name], None, None, value))
         else:
-            declared.constants.append(parsing.Definition(names[name], value))
+            declared.constants.append(declarations.Definition(names[name], value))
 
 
-def _replace_properties(declared: parsing.Declarations, request: Request) -> None:
+def _replace_properties(declared: declarations.Declarations, request: Request) -> None:
     if not request.properties:
         return
     from relc.frontend.prism.parsing import parse_properties
 
     given = parse_properties(request.properties)
-    declared.labels += [parsing.Definition(*label) for label in given.labels]
-    declared.constants += [parsing.Definition(c.name, c.value) for c in given.constants if c.value]
+    declared.labels += [declarations.Definition(*label) for label in given.labels]
+    declared.constants += [
+        declarations.Definition(c.name, c.value) for c in given.constants if c.value
+    ]
     declared.properties = []
     for name, at, text, body in given.properties:
         if isinstance(body, Diagnostic) and not request.skips:
             raise RelcError(body)
         is_claim = isinstance(body, Node) and (is_truth(body) or body.kind in ("name", "text"))
         kind = "require" if is_claim else "query"
-        declared.properties.append(parsing.Property(kind, Node("name", at, name), None, body, text))
+        declared.properties.append(
+            declarations.Property(kind, Node("name", at, name), None, body, text)
+        )

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from relc.frontend.iltl import temporal
-from relc.frontend.rel import parsing, rates, services
+from relc.frontend.rel import declarations, rates, services
 from relc.frontend.rel.properties import RelFormulas
 from relc.frontend.rel.scope import Scope
 from relc.frontend.syntax.mistakes import Mistake
@@ -33,12 +33,12 @@ NO_START = "the model has no initial state; add 'initial STATE'"
 _INITIAL = "the initial distribution"
 
 
-def lower(declared: parsing.Declarations) -> Model:
+def lower(declared: declarations.Declarations) -> Model:
     return _Lowering(declared).model()
 
 
 class _Lowering:
-    def __init__(self, declared: parsing.Declarations) -> None:
+    def __init__(self, declared: declarations.Declarations) -> None:
         self._declared = declared
         self._findings = Findings()
         services.add_starts(declared, self._mentions())
@@ -158,7 +158,7 @@ class _Lowering:
         row = self._row(choice.arcs, _INITIAL, "initial", at)
         return tuple((weight, state) for weight, state, _ in row if weight != ZERO)
 
-    def _state(self, index: State, state: parsing.State, builder: TransitionsBuilder) -> None:
+    def _state(self, index: State, state: declarations.State, builder: TransitionsBuilder) -> None:
         name, at = state.name.text, state.name.at
         if state.choices is None:
             builder.add_choice("", [(self._stay, index)])
@@ -189,7 +189,7 @@ class _Lowering:
         builder.end_state()
 
     def _choice(
-        self, source: State, state: Node, action: Node | None, arcs: list[parsing.Arc]
+        self, source: State, state: Node, action: Node | None, arcs: list[declarations.Arc]
     ) -> list[DeclaredArc]:
         name, label = state.text, action.text if action else ""
         what = f"action {label} of state {name}" if action else f"state {name}"
@@ -204,8 +204,8 @@ class _Lowering:
         return declared
 
     def _row(
-        self, arcs: list[parsing.Arc], what: str, owner: str, at: Position
-    ) -> list[tuple[Expr, State, parsing.Arc]]:
+        self, arcs: list[declarations.Arc], what: str, owner: str, at: Position
+    ) -> list[tuple[Expr, State, declarations.Arc]]:
         """The weight and target of each arc, or nothing if one of them is at fault."""
         rests = [arc for arc in arcs if arc.weight is None]
         where = rests[1].target.at if len(rests) > 1 else at
@@ -225,11 +225,11 @@ class _Lowering:
             else []
         )
 
-    def _rates(self, arcs: list[parsing.Arc], owner: str) -> tuple[Expr, ...]:
+    def _rates(self, arcs: list[declarations.Arc], owner: str) -> tuple[Expr, ...]:
         found = []
         for arc in arcs:
             try:
-                if arc.weight is None:
+                if arc.weight is None or arc.weight.text == "else":
                     raise Mistake("'else' is no rate; give a number" * arc.is_rate)
                 found.append(rate := self._scope.arithmetic.expr(arc.weight))
                 if rate.terms or rate.constant < 0:
@@ -268,7 +268,7 @@ class _Lowering:
         self._conditions.append(Condition("reward", (amount,), subject, reward, value.at))
         return amount
 
-    def _reward(self, name: str, items: list[parsing.RewardItem], t: Transitions) -> Reward:
+    def _reward(self, name: str, items: list[declarations.RewardItem], t: Transitions) -> Reward:
         tables: dict[str, dict[int, Expr]] = {"state": {}, "action": {}, "arc": {}}
         intact = not self._findings.failed  # else an arc may be missing through another error
         tables["state"] |= {

@@ -1,15 +1,25 @@
-"""Parses `.rel` text into plain declarations, sorted by kind."""
+"""Parses `.rel` text into declarations."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from relc.frontend.iltl import temporal
+from relc.frontend.rel.declarations import (
+    Arc,
+    Choice,
+    Declarations,
+    Definition,
+    Parameter,
+    Property,
+    RewardItem,
+    Service,
+    State,
+)
 from relc.frontend.rel.imports import Imports
+from relc.frontend.rel.plain import PlainStates
 from relc.frontend.syntax import grammar
 from relc.frontend.syntax.tree import LOGIC, Node, TreeBuilder, unquote
-from relc.model.diagnostics import Diagnostic, Position, Source
+from relc.model.diagnostics import Source
 
 LANGUAGE = grammar.Language(
     grammar="rel.tx",
@@ -19,7 +29,6 @@ LANGUAGE = grammar.Language(
     ),
     patterns=temporal.PATTERNS
     | {
-        "(?:state": "",
         '"': "a quoted text",
         r"-(?!>)|\+": "",
         "!(?!=)": "",
@@ -39,88 +48,8 @@ LANGUAGE = grammar.Language(
         "#": "a comment starts with //",
         "%": "write a fraction, such as 0.95",
     },
+    replaced="PlainState",
 )
-
-_PLAIN_HEAD = re.compile(r"\w+\s+(\w+)(?:\s+reliability\s+([\w.]+))?\s*\{")
-_PLAIN_ARC = re.compile(r"(?:(rate\s+(?=\w))?([^\s,]+?)\s*)??->\s*(\w+)")
-
-
-class Arc(NamedTuple):
-    """`weight` is None for `else`, and the number 1 for a bare arrow."""
-
-    weight: Node | None
-    target: Node
-    stimulus: str | None = None
-    reliability: Node | None = None
-    is_rate: bool = False
-
-
-class Choice(NamedTuple):
-    action: Node | None
-    arcs: list[Arc]
-
-
-class State(NamedTuple):
-    """`choices` is None for a final state."""
-
-    name: Node
-    choices: list[Choice] | None
-    reliability: Node | None = None
-    backup: Node | None = None
-    calls: Node | None = None
-
-
-class Service(NamedTuple):
-    """Each clause and step is a Node whose kind is its word; see `_Reader._step`."""
-
-    name: Node
-    clauses: list[Node]
-    body: Node | None
-
-
-class Parameter(NamedTuple):
-    name: Node
-    low: Node | None
-    high: Node | None
-    nominal: Node | None
-    is_whole: bool = False
-
-
-class Definition(NamedTuple):
-    name: Node
-    value: Node
-
-
-class RewardItem(NamedTuple):
-    source: Node
-    target: Node | None
-    action: Node | None
-    value: Node
-
-
-class Property(NamedTuple):
-    kind: str
-    name: Node
-    start: Node | None
-    body: Node | Diagnostic
-    text: str
-
-
-@dataclass
-class Declarations:
-    source: Source
-    headings: list[Node] = field(default_factory=list)
-    parameters: list[Parameter] = field(default_factory=list)
-    constants: list[Definition] = field(default_factory=list)
-    initials: list[tuple[Position, list[Choice]]] = field(default_factory=list)
-    states: list[State] = field(default_factory=list)
-    labels: list[Definition] = field(default_factory=list)
-    rewards: list[tuple[Node, list[RewardItem]]] = field(default_factory=list)
-    properties: list[Property] = field(default_factory=list)
-    atoms: list[Definition] = field(default_factory=list)  # and terms
-    specifications: list[Definition] = field(default_factory=list)
-    services: list[Service] = field(default_factory=list)
-    skips: bool = False  # whether a property that is out of reach becomes a Refusal
 
 
 def parse(source: Source, buffers: Mapping[str, str]) -> Declarations:
@@ -130,7 +59,8 @@ def parse(source: Source, buffers: Mapping[str, str]) -> Declarations:
 
     def read(file: Source) -> None:
         reader = _Reader(file, found)
-        for declaration in getattr(grammar.parse(LANGUAGE, file), "declarations", ()):
+        plain = PlainStates(file, grammar.rules(LANGUAGE), reader.trees)
+        for declaration in grammar.declarations(LANGUAGE, file, shortcut=plain.read):
             if type(declaration).__name__ != "Import":
                 reader.add(declaration)
                 continue
@@ -150,8 +80,8 @@ class _Reader:
     def add(self, d: Any) -> None:
         found, build, optional = self._found, self.trees.build, self.trees.optional
         match type(d).__name__:
-            case "PlainState":
-                found.states.append(self._plain_state(d._tx_position, d._tx_position_end))
+            case _ if isinstance(d, State):
+                found.states.append(d)
             case "Heading" if self._source is found.source:
                 found.headings.append(build(d.name))
             case "Parameters":
@@ -260,25 +190,3 @@ class _Reader:
                 chance = trees.optional(parsed.probability) or Node("number", trees.at(parsed), "1")
                 return node("->", self._step(parsed.step), *[chance] * (not parsed.otherwise))
         return trees.build(parsed)
-
-    def _plain_state(self, start: int, end: int) -> State:
-        source = self._source
-        head = _PLAIN_HEAD.match(source.text, start)
-        assert head
-
-        def leaf(text: str, offset: int) -> Node:
-            return Node(
-                "number" if text[0] in "0123456789" else "name", Position(source, offset), text
-            )
-
-        arcs = [
-            Arc(
-                None if m[2] == "else" else leaf(m[2] or "1", max(m.start(), m.start(2))),
-                leaf(m[3], m.start(3)),
-                is_rate=bool(m[1]),
-            )
-            for m in _PLAIN_ARC.finditer(source.text, head.end(), end)
-        ]
-        given = leaf(head[2], head.start(2)) if head[2] else None
-        reliability = given and Node("reliability", given.at, operands=[given])
-        return State(leaf(head[1], head.start(1)), [Choice(None, arcs)], reliability)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from relc.frontend.rel import parsing
+from relc.frontend.rel import declarations
 from relc.frontend.rel.scope import Scope
 from relc.frontend.syntax.arithmetic import RELATIONS
 from relc.frontend.syntax.formulas import Formulas
@@ -25,7 +25,7 @@ class RelFormulas(Formulas):
         self._kinds: dict[str, str] = {}  # of every property
         self._earlier: set[str] = set()
 
-    def lower(self, declared: list[parsing.Property], skips: bool) -> tuple[Property, ...]:
+    def lower(self, declared: list[declarations.Property], skips: bool) -> tuple[Property, ...]:
         self._scope.unique((d.name for d in declared), "a requirement or query")
         self._kinds = {d.name.text: d.kind for d in declared}
         lowered = []
@@ -39,7 +39,7 @@ class RelFormulas(Formulas):
             self._earlier.add(d.name.text)
         return tuple(lowered)
 
-    def _body(self, d: parsing.Property, skips: bool) -> Formula | Quantity | pctl.Refusal:
+    def _body(self, d: declarations.Property, skips: bool) -> Formula | Quantity | pctl.Refusal:
         if isinstance(d.body, Diagnostic):
             return pctl.Refusal(d.body)
         conditions = len(self.conditions)

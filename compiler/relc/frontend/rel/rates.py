@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from relc.frontend.rel import parsing
+from relc.frontend.rel import declarations
 from relc.frontend.rel.scope import Scope
 from relc.frontend.syntax.tree import Node
 from relc.model.diagnostics import Position
@@ -23,7 +23,7 @@ def is_timed(scope: Scope) -> bool:
     return True
 
 
-def _signed(arc: parsing.Arc) -> parsing.Arc:
+def _signed(arc: declarations.Arc) -> declarations.Arc:
     """Where no value is named `rate`, `rate -x` is a rate with a sign, and no difference."""
     weight = arc.weight
     if weight and weight.kind == "sum" and not arc.is_rate and weight.operands[0].text == "rate":
@@ -32,7 +32,7 @@ def _signed(arc: parsing.Arc) -> parsing.Arc:
     return arc
 
 
-def _misfits(state: parsing.State) -> Iterator[tuple[str, str, Position]]:
+def _misfits(state: declarations.State) -> Iterator[tuple[str, str, Position]]:
     """What has no meaning in continuous time, what to write instead, and where."""
     name, at = state.name.text, state.name.at
     if state.calls is state.name:

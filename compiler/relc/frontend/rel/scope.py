@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Mapping
 from fractions import Fraction
 from typing import TypeVar
 
-from relc.frontend.rel import parsing
+from relc.frontend.rel import declarations
 from relc.frontend.syntax.arithmetic import Arithmetic
 from relc.frontend.syntax.mistakes import Mistake, Mistakes
 from relc.frontend.syntax.tree import Node
@@ -27,7 +27,7 @@ class Scope(Mistakes):
     """
 
     def __init__(
-        self, declared: parsing.Declarations, findings: Findings, called: Container[str]
+        self, declared: declarations.Declarations, findings: Findings, called: Container[str]
     ) -> None:
         super().__init__(findings)
         self.arithmetic = Arithmetic(self._value)
@@ -146,7 +146,7 @@ class Scope(Mistakes):
 
     def _define(
         self,
-        definitions: list[parsing.Definition],
+        definitions: list[declarations.Definition],
         what: str,
         meanings: dict[str, Meaning],
         lower: Callable[[Node], Meaning],
@@ -167,7 +167,7 @@ class Scope(Mistakes):
             with self.attempt(name.at):
                 meanings[name.text] = lower(value)
 
-    def _parameter(self, declared: parsing.Parameter) -> Parameter:
+    def _parameter(self, declared: declarations.Parameter) -> Parameter:
         name, at = declared.name.text, declared.name.at
         span, nominal = UNIT, None
         with self.attempt(at):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from relc.frontend.rel import parsing
+from relc.frontend.rel import declarations
 from relc.frontend.rel.scope import Scope
 from relc.frontend.syntax.mistakes import Mistake
 from relc.frontend.syntax.tree import Node
@@ -21,23 +21,25 @@ Weights = Callable[[Sequence[Node | None], str, str, Position], tuple[Expr, ...]
 _CLAUSES = {"fails": "reliability", "down": "available"}
 
 
-def add_starts(declared: parsing.Declarations, mentions: Iterable[Node]) -> None:
+def add_starts(declared: declarations.Declarations, mentions: Iterable[Node]) -> None:
     """A run that starts in a service is one request, which ends in Success or Failure."""
     services = {service.name.text: service.name for service in declared.services}
     starts = [arc.target for _, choices in declared.initials for c in choices for arc in c.arcs]
     starts += [asked.start for asked in declared.properties if asked.start]
     named = {name.text for name in mentions} - called(declared) | {name.text for name in starts}
     for name in (node for text, node in services.items() if text in named):
-        arc = parsing.Arc(Node("number", name.at, "1"), Node("name", name.at, SUCCESS))
-        declared.states.append(parsing.State(name, [parsing.Choice(None, [arc])], calls=name))
+        arc = declarations.Arc(Node("number", name.at, "1"), Node("name", name.at, SUCCESS))
+        declared.states.append(
+            declarations.State(name, [declarations.Choice(None, [arc])], calls=name)
+        )
     is_declared = any(state.name.text == SUCCESS for state in declared.states)
     if not is_declared and not named.isdisjoint(services):
         declared.states.append(
-            parsing.State(Node("name", declared.states[-1].name.at, SUCCESS), None)
+            declarations.State(Node("name", declared.states[-1].name.at, SUCCESS), None)
         )
 
 
-def called(declared: parsing.Declarations) -> set[str]:
+def called(declared: declarations.Declarations) -> set[str]:
     """The names that the services' steps and the flow use."""
     names = [n for service in declared.services if service.body for n in service.body.names()]
     names += [
@@ -53,7 +55,7 @@ class Services:
         self._ranges = {p.name: p.range for p in scope.parameters}
         self.found: dict[str, Service] = {}
 
-    def lower(self, declared: Sequence[parsing.Service]) -> None:
+    def lower(self, declared: Sequence[declarations.Service]) -> None:
         for service in declared:
             self.found[service.name.text] = self._service(service)
         names = list(self.found)
@@ -85,7 +87,7 @@ class Services:
         self._conditions.append(Condition("probability", (value,), subject, owner, clause.at))
         return ONE - value if clause.kind in _CLAUSES else value
 
-    def _service(self, declared: parsing.Service) -> Service:
+    def _service(self, declared: declarations.Service) -> Service:
         name = declared.name.text
         service, seen = Service(name, declared.name.at), dict[str, str]()
         for clause in declared.clauses:

@@ -21,6 +21,7 @@ class Arithmetic:
     def __init__(self, lookup: Callable[[Node], Expr]) -> None:
         self._lookup = lookup
         self._literals: dict[str, Expr] = {}
+        self._repeated: dict[Node, Expr] = {}
         self.domains = Domains()
 
     def expr(self, node: Node) -> Expr:
@@ -52,6 +53,12 @@ class Arithmetic:
                 return self._literals[node.text]
             case "name":
                 return self._lookup(node)
+            case "again":
+                (first,) = node.operands
+                if first not in self._repeated:  # a mistake is reported at each of its places
+                    tree = first.moved(node.at.offset - first.at.offset)
+                    self._repeated[first] = self.expr(tree)
+                return self._repeated[first]
             case "+":
                 return self.expr(node.operands[0])
             case "-":

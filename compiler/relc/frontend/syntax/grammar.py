@@ -1,14 +1,15 @@
 """Runs a textX grammar, and turns its failures into messages in the user's words."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from textx import TextXSyntaxError, metamodel_from_file
+from textx import metamodel_from_file
 
 from relc import resources
+from relc.frontend.syntax.matching import Rules, Run, Shortcut
 from relc.model import limits
 from relc.model.diagnostics import Findings, Position, Source, error, suggestion
 
@@ -31,7 +32,7 @@ _LOOKALIKES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Language:
     """A grammar, and what its error messages need to know."""
 
@@ -41,37 +42,61 @@ class Language:
     hints: Mapping[str, str]  # an unexpected character, to advice
     # From the text, the offset and what was expected there, to the likely cause and its offset.
     slip: Callable[[str, int, Sequence[str]], tuple[str, int] | None] | None = None
+    replaced: str | None = None  # the rule that a shortcut reads
 
 
 @cache
-def metamodel(grammar: str) -> Any:
-    return metamodel_from_file(str(resources.folder("dsl") / grammar), autokwd=True)
+def rules(language: Language) -> Rules:
+    path = resources.folder("dsl") / language.grammar
+    return Rules(metamodel_from_file(str(path), autokwd=True), language.replaced)
 
 
-def parse(language: Language, source: Source, start: int = 0, end: int | None = None) -> Any:
-    """The textX model of a span of `source`. Raises every syntax error that can be told apart."""
+def parse(
+    language: Language,
+    source: Source,
+    start: int = 0,
+    end: int | None = None,
+    shortcut: Shortcut | None = None,
+) -> Any:
+    """The model of a span of `source`. Raises every syntax error that can be told apart.
+
+    Its positions count from `start`.
+    """
     end = len(source.text) if end is None else end
     span = slice(start, end)
     _limit_nesting(source, start, end)
     words = "|".join(language.keywords) or "(?!)"
     resume = re.compile(rf"^[ \t]*(?:{words})\b(?!\s*->)", re.MULTILINE)
-    findings = Findings()
+    findings, text, start = Findings(), source.text[span], 0
     for _ in range(_MOST_SYNTAX_ERRORS):
-        try:
-            parsed = metamodel(language.grammar).model_from_str(source.text[start:end])
-        except TextXSyntaxError as failure:
-            cause: Any = failure.__cause__
-            offset = start + cause.position
-            findings.error(*_explain(language, source, offset, failure.expected_rules, span))
-            line_start = source.text.rfind("\n", 0, offset) + 1
-            onward = offset if source.text[line_start:offset].strip() else line_start
-            found = resume.search(source.text, max(onward, start + 1), end)
-            if found and not source.text.startswith("/*", offset):
+        run = Run(text, shortcut)
+        if (parsed := rules(language).whole(run, start)) is None:
+            at = run.farthest
+            findings.error(*_explain(language, source, span.start + at, run.expected, span))
+            line_start = text.rfind("\n", 0, at) + 1
+            onward = at if text[line_start:at].strip() else line_start
+            found = resume.search(text, max(onward, start + 1))
+            if found and not text.startswith("/*", at):
                 start = found.start()
                 continue
         break
     findings.finish()
     return parsed
+
+
+def declarations(
+    language: Language,
+    source: Source,
+    start: int = 0,
+    end: int | None = None,
+    shortcut: Shortcut | None = None,
+) -> Iterator[Any]:
+    """Those of what `parse` gives. Each is let go once it has been read."""
+    parsed = parse(language, source, start, end, shortcut)
+    waiting = parsed.declarations if parsed else []
+    waiting.reverse()
+    while waiting:
+        yield waiting.pop()
 
 
 def _limit_nesting(source: Source, start: int, end: int) -> None:
@@ -90,10 +115,10 @@ def _limit_nesting(source: Source, start: int, end: int) -> None:
 
 
 def _explain(
-    language: Language, source: Source, offset: int, rules: Any, span: slice
+    language: Language, source: Source, offset: int, tokens: Sequence[str], span: slice
 ) -> tuple[str, Position]:
     text, at = source.text, Position(source, offset)
-    expected = list(dict.fromkeys(filter(None, (_meaning(language, rule) for rule in rules))))
+    expected = list(dict.fromkeys(filter(None, (_meaning(language, t) for t in tokens))))
     word = _WORD.match(text, offset)
     if text.startswith("/*", offset):
         return "this comment never ends; close it with */", at
@@ -126,10 +151,7 @@ def _explain(
     return f"expected {wanted}, but found '{found}'" + (f"; {advice}" if advice else ""), at
 
 
-def _meaning(language: Language, rule: Any) -> str:
-    if rule.rule_name in ("EOF", "Comment"):
-        return ""
-    text = getattr(rule, "to_match", "")
+def _meaning(language: Language, text: str) -> str:
     for start, meaning in language.patterns.items():
         if text.startswith(start):
             return meaning

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from relc.model import limits
@@ -13,6 +13,7 @@ from relc.model.diagnostics import Position, Source, error
 _COMMENT = re.compile(r'("(?:[^"\\\n]|\\.)*")|//.*|/\*(?s:.*?)\*/')
 # A chain of one of these becomes a single node, so that a long sum is not a deep tree.
 _CHAINS = {"+": "sum", "-": "sum", "*": "product", "/": "product", "&": "&", "|": "|"}
+_NONE: list[Any] = []  # shared by all leaves, to halve their size; it stays empty
 
 
 @dataclass(eq=False, slots=True)
@@ -20,14 +21,15 @@ class Node:
     """`kind` is "number", "name", "text", "sum", "product", "measure", "filter", "call", or an
     operator's symbol.
 
-    A sum or product has in `symbols` the operator before each operand.
+    A sum or product has in `symbols` the operator before each operand. A node of kind "again"
+    stands for its one operand, which is the same text at an earlier place.
     """
 
     kind: str
     at: Position
     text: str = ""
-    operands: list[Node] = field(default_factory=list)
-    symbols: list[str] = field(default_factory=list)
+    operands: list[Node] = field(default_factory=lambda: _NONE)
+    symbols: list[str] = field(default_factory=lambda: _NONE)
     bound: Bound | None = None
     measure: Measure | None = None
     depth: int = 0
@@ -41,6 +43,11 @@ class Node:
                 found.append(node)
             todo += reversed(node.operands)
         return found
+
+    def moved(self, by: int) -> Node:
+        """The tree of the same arithmetic, further on in its source."""
+        at = Position(self.at.source, self.at.offset + by)
+        return replace(self, at=at, operands=[operand.moved(by) for operand in self.operands])
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,7 @@ LOGIC = Precedence(
 
 
 class TreeBuilder:
-    """Reads textX objects with `operands`, `operators`, `prefixes` and `value`."""
+    """Reads a grammar's objects with `operands`, `operators`, `prefixes` and `value`."""
 
     def __init__(self, source: Source, precedence: Precedence, start: int = 0) -> None:
         self._source, self._start = source, start
@@ -189,7 +196,10 @@ class TreeBuilder:
         return Bound(parsed.relation or "", first, limit, at, reward)
 
     def attach(self, node: Node, *operands: Node) -> Node:
-        node.operands += operands
+        if node.operands is _NONE:
+            node.operands = list(operands)
+        else:
+            node.operands += operands
         node.depth = max(node.depth, *(operand.depth + 1 for operand in operands))
         if node.depth > 2 * limits.NESTING:
             raise error(
