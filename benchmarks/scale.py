@@ -93,9 +93,7 @@ def few(folder: Path) -> Iterator[Row]:
         timing = within(
             f"{title}: `relc compile`", compiled.seconds, theirs, 10, "Storm's closed form"
         )
-        yield Row(
-            f"{title}: size", size, *(("20,000", operations <= 20_000) if name == "nand" else ())
-        )
+        yield Row(f"{title}: size", size, "Storm's", operations <= their_size)
         yield timing if name == "nand" else Row(timing.workload, timing.measured)
 
 

@@ -15,7 +15,8 @@ from tests.support.tools import need
 
 
 def compare(seeds, kind, folder, targets, points=5, c_command=("cc", *C_FLAGS), **options):
-    models = [random_model(seed, **KINDS[kind]) for seed in seeds]
+    """`kind` is one of KINDS, or makes the model of a seed."""
+    models = [kind(seed) if callable(kind) else random_model(seed, **KINDS[kind]) for seed in seeds]
     rngs = [random.Random(seed) for seed in seeds]
     inputs = [[random_point(rng) for _ in range(points)] for rng in rngs]
     jobs = [Job(m.text, given, options) for m, given in zip(models, inputs, strict=True)]

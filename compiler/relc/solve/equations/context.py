@@ -183,6 +183,11 @@ class Context:
         return np.asarray(self.possible & always[self.model.transitions.weight])
 
     @cached_property
+    def has_one_start(self) -> bool:
+        """Properties from different starts share the values of the states between them."""
+        return len({asked.start for asked in self.model.properties}) <= 1
+
+    @cached_property
     def is_constant(self) -> bool:
         return all(factor == ONE for factor in self.factors)
 

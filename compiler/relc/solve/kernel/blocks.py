@@ -55,6 +55,7 @@ class Kernel:
         self._measure, self._optimum = measure, optimum
         self._bound = ErrorBound()
         self._magnitudes: dict[Real, None] = {}
+        self._last: tuple[list[State], Elimination, list[Real]] | None = None
         is_probability = measure.is_probability
         self.values = {
             GOAL: Value(ONE if is_probability else ZERO),
@@ -70,6 +71,7 @@ class Kernel:
             inside = set(members)
             entries |= {t: None for state in members for t in arcs[state] if t not in inside}
         for members in blocks:
+            self._last = None
             if len(members) == 1:
                 self._solve_state(members[0], rows[members[0]])
                 continue
@@ -81,6 +83,17 @@ class Kernel:
 
     def value_of(self, vector: Vector) -> Value:
         return self._plain(self._equation({ONE: vector}, None, {}))
+
+    def sole_value_of(self, vector: Vector) -> Value:
+        """The same, where no other value is wanted. The last block then needs none of its own."""
+        if self._last is None:
+            return self.value_of(vector)
+        order, elimination, totals = self._last
+        weights = {i: self._context.const(vector[s]) for i, s in enumerate(order) if s in vector}
+        if len(weights) < 2:
+            return self.value_of(vector)
+        rest = self.value_of({c: share for c, share in vector.items() if c not in order})
+        return Value(self._circuit.add(rest.finite, elimination.weigh(weights, totals)))
 
     def bound(self) -> ErrorBound:
         # Interning may have reused nodes of other operators, so all of them are counted.
@@ -159,7 +172,9 @@ class Kernel:
             else:
                 may_trap = self._may_trap({state: row})
                 pattern = linear.Pattern([[]], [[]])
-                outcomes.append(self._solve_chain([equation], pattern, [0] * len(may_trap), [0])[0])
+                outcomes.append(
+                    self._solve_chain([equation], pattern, [0] * len(may_trap), [0], [state])[0]
+                )
         best = outcomes[0]
         for other in outcomes[1:]:
             if self._optimum == "max":
@@ -182,7 +197,8 @@ class Kernel:
             values = self._solve_by_loop(equations, pattern)
         else:
             may_trap = [place[s] for s in self._may_trap({s: rows[s][0] for s in order})]
-            values = self._solve_chain([row[0] for row in equations], pattern, may_trap, wanted)
+            chain = [row[0] for row in equations]
+            values = self._solve_chain(chain, pattern, may_trap, wanted, order)
         for index in wanted:
             self._set(order[index], values[index])
 
@@ -223,7 +239,12 @@ class Kernel:
         return shut
 
     def _solve_chain(
-        self, rows: list[_Equation], pattern: linear.Pattern, may_trap: list[int], wanted: list[int]
+        self,
+        rows: list[_Equation],
+        pattern: linear.Pattern,
+        may_trap: list[int],
+        wanted: list[int],
+        order: list[State],
     ) -> dict[int, Value]:
         context, circuit, measure = self._context, self._circuit, self._measure
         inner = [{c: self._weight(parts) for c, parts in row.inner.items()} for row in rows]
@@ -233,11 +254,12 @@ class Kernel:
         elimination = Elimination(context, block, pattern)
         gains = [self._gain(row) for row in rows]
         earned = elimination.accumulate([row.earned for row in rows])
+        at_trap = (lambda _: ONE) if measure is Measure.AVOID else None
         if measure is Measure.MEAN:
             time = elimination.accumulate([row.time for row in rows])
             finite = elimination.solve(gains, lambda i: circuit.div(earned[i], time[i]))
         else:
-            finite = elimination.solve(gains, (lambda _: ONE) if measure is Measure.AVOID else None)
+            finite = elimination.solve(gains, at_trap)
         endless = [ZERO] * len(rows)
         if measure in (Measure.COST, Measure.TOTAL):
             marks = [circuit.select(row.infinite, ONE, ZERO) for row in rows]
@@ -259,6 +281,8 @@ class Kernel:
             visits = elimination.solve([ONE] * len(rows))
             careful = self._inverse(circuit.sum(visits[index] for index in wanted))
             quick = careful if elimination.loops > _MOST_PIVOTS else quick
+            if measure.is_probability and not context.options.closed_form:
+                self._last = order, elimination, elimination.accumulate(gains, at_trap)
         if len(rows) > 1:
             context.methods[method] = None
         self._bound = self._bound.joined(ErrorBound(quick, careful), circuit)

@@ -92,6 +92,27 @@ class Elimination:
             values[i] = self._divided(circuit.sum([values[i], *later]), i)
         return values
 
+    def weigh(self, weights: dict[int, Real], totals: Sequence[Real]) -> Real:
+        """The sum of weights times values, from the `totals` that `accumulate` gave.
+
+        The weights are eliminated like one more row. That takes as many operations as
+        substituting back, but a processor need not wait for the last pivot to begin them.
+        """
+        circuit = self._circuit
+        reaching, earned = {i: [weight] for i, weight in weights.items()}, []
+        for i, total in enumerate(totals):
+            if i not in reaching:
+                continue
+            chance = circuit.sum(reaching.pop(i))
+            if not self._upper[i]:
+                earned.append(self._divided(circuit.mul(chance, total), i))
+                continue
+            visits = self._divided(chance, i)
+            earned.append(circuit.mul(visits, total))
+            for j, weight in self._upper[i].items():
+                reaching.setdefault(j, []).append(circuit.mul(visits, weight))
+        return circuit.sum(earned)
+
 
 def is_zero(context: Context, node: Real) -> Bool:
     support = context.support

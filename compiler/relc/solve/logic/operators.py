@@ -27,6 +27,7 @@ from relc.solve.horizon.steps import advance
 from relc.solve.horizon.time import decay, elapse
 from relc.solve.kernel import bernstein
 from relc.solve.kernel.blocks import Kernel
+from relc.solve.kernel.contraction import contracted, is_accurate
 from relc.solve.logic import envelope
 
 _LEAST_POLYNOMIAL = 100  # states in the kernel
@@ -171,19 +172,30 @@ def _unbounded(
     vectors = {
         s: folded.vectors.get(s) or {State(int(region.column[s])): one} for s in members(wanted)
     }
-    kernel = Kernel(context, measure, optimum)
-    kernel.solve(folded.kernel, (c for vector in vectors.values() for c in vector if c >= 0))
-    values = {state: kernel.value_of(vector) for state, vector in vectors.items()}
-    if (
-        measure.is_probability
-        and len(folded.kernel) > _LEAST_POLYNOMIAL
-        and not context.options.closed_form
-    ):
-        rival = context.circuit.operations(value.finite for value in values.values())
-        if context.options.method == "auto" and (
-            shorter := bernstein.solve(context, folded.kernel, vectors, rival)
+    entries = dict.fromkeys(c for vector in vectors.values() for c in vector if c >= 0)
+    is_sole = len(vectors) == 1 and context.has_one_start
+
+    def solved(kernel_rows: Rows) -> tuple[Kernel, dict[State, Value]]:
+        kernel = Kernel(context, measure, optimum)
+        kernel.solve(kernel_rows, entries)
+        value_of = kernel.sole_value_of if is_sole else kernel.value_of
+        return kernel, {state: value_of(vector) for state, vector in vectors.items()}
+
+    def cost(found: dict[State, Value]) -> int:
+        return context.circuit.operations(value.finite for value in found.values())
+
+    kernel, values = solved(folded.kernel)
+    options = context.options
+    if measure.is_probability and options.method == "auto" and not options.closed_form:
+        if len(folded.kernel) > _LEAST_POLYNOMIAL and (
+            shorter := bernstein.solve(context, folded.kernel, vectors, cost(values))
         ):
             return shorter
+        if fewer := contracted(context, folded.kernel, entries):
+            rival, found = solved(fewer)
+            is_shorter = 4 * cost(found) < 3 * cost(values)
+            if is_shorter and is_accurate(context, [value.finite for value in found.values()]):
+                return Solution(found, rival.bound(), ((None, folded.policy),))
     if measure.is_probability and folded.kernel:
         nodes = {state: value.finite for state, value in kernel.values.items()}
         context.ranges.later(lambda: envelope.narrow(context, folded.kernel, nodes, optimum))
