@@ -98,11 +98,49 @@ def test_compilers_report_the_batch_loop_as_vectorised(compiler, flag, name, tmp
         else (ROOT / f"examples/{name}.rel").read_text()
     )
     _, source = relc.compile(relc.loads(text), "c", tmp_path, batch=True).files
-    line = source.read_text().split("_bits good =")[0].count("\n")
+    lines = [n for n, text in enumerate(source.read_text().split("\n")) if "_bits doubt =" in text]
     done = subprocess.run(
         [compiler, "-O2", flag, "-c", source], cwd=tmp_path, capture_output=True, text=True
     )
-    assert re.search(rf"\.c:{line}:\d+: .*vectorized", done.stderr), done.stderr
+    assert lines
+    for line in lines:
+        assert re.search(rf"\.c:{line}:\d+: .*vectorized", done.stderr), done.stderr
+
+
+@pytest.mark.parametrize(("compiler", "real"), [("gcc", "double"), ("clang", "float")])
+def test_a_long_batch_in_stages_gives_what_single_calls_give(compiler, real, tmp_path):
+    """Long enough for the wide vectors. Each parameter in turn is given each odd value."""
+    need(compiler)
+    family = families.paper(60, 4)
+    model = relc.loads(family.rel("P>0.5 [ F Success ]") + "param idle in [0, 5] = 1")
+    relc.compile(model, "c", tmp_path, batch=True, real=real)
+    names = [parameter.name for parameter in model.parameters]
+    (tmp_path / "main.c").write_text(f"""
+        #include <math.h>
+        #include <stdio.h>
+        #include "family.h"
+        enum {{ N = 2000, K = {len(names)} }};
+        static {real} x[K][N], value[N]; static int status[N];
+        int main(void) {{
+            const family_params nominal = FAMILY_NOMINAL;
+            const double odd[] = {{-0.0, -1e-30, 1.0000002, 6, NAN, INFINITY, -INFINITY, -3, 0}};
+            family_param_columns in = {{{", ".join(f"x[{k}]" for k in range(len(names)))}}};
+            family_result_columns out = {{.result = {{.value = value}}}};
+            for (int i = 0; i < N; i++) {{
+                {"".join(f"x[{k}][i] = nominal.{name};" for k, name in enumerate(names))}
+                if (i % 2) x[i / 2 % K][i] = ({real})odd[i / 2 / K % 9];
+            }}
+            printf("%d", (int)family_evaluate_batch(N, &in, &out, status, 0));
+            for (int i = 0; i < N; i++) {{
+                family_params one = {{{", ".join(f"x[{k}][i]" for k in range(len(names)))}}};
+                family_results r;
+                if (family_evaluate(&one, &r, 0) != status[i]) return 1;
+                if (!status[i] && !(fabs(r.result.value - value[i]) < {1e-14 if real == "double" else 1e-6})) return 2;
+            }}
+        }}""")
+    run([compiler, *C_FLAGS, "-O2", "-c", "family.c"], cwd=tmp_path)
+    run([compiler, "main.c", "family.o", "-lm"], cwd=tmp_path)
+    assert 950 < int(run([tmp_path / "a.out"])) < 1000
 
 
 def test_eval_of_a_table(relc_cli):

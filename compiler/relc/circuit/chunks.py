@@ -23,18 +23,34 @@ def split(
     statements: Sequence[Statement], limit: int, first_slot: int
 ) -> tuple[list[list[Statement]], int]:
     """Parts of about `limit` in size, and the size of the workspace that they need."""
+    return linked(cut(statements, limit), first_slot)
+
+
+def cut(statements: Sequence[Statement], limit: int) -> list[list[Statement]]:
     parts: list[list[Statement]] = [[]]
     room = limit
-    last_reader: dict[int, int] = {}
     for statement in statements:
-        is_element = isinstance(statement, Let) and statement.term.op is Op.ELEMENT
-        if room < size(statement) and parts[-1] and not is_element:
+        if room < size(statement) and parts[-1] and not is_element(statement):
             parts.append([])
             room = limit
         room -= size(statement)
         parts[-1].append(statement)
-        last_reader.update(dict.fromkeys(locals_read(statement), len(parts) - 1))
+    return parts
 
+
+def is_element(statement: Statement) -> bool:
+    """It reads the Product before it, and so stays in the same part."""
+    return isinstance(statement, Let) and statement.term.op is Op.ELEMENT
+
+
+def linked(parts: list[list[Statement]], first_slot: int) -> tuple[list[list[Statement]], int]:
+    """Puts each value that a later part reads into a slot, and gives the end of the slots."""
+    last_reader = {
+        local: number
+        for number, part in enumerate(parts)
+        for statement in part
+        for local in locals_read(statement)
+    }
     slots: dict[int, int] = {}
     free: list[int] = []
     released: dict[int, list[int]] = {}

@@ -8,7 +8,7 @@ from dataclasses import replace
 from relc.circuit import chunks
 from relc.circuit.program import Program
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, RequireRanges
-from relc.emit import bounds, names, rendering
+from relc.emit import bounds, c_batch, names, rendering
 from relc.emit.spelling import Printer, Spelling, wrapped
 
 _PART_SIZE = 4_000  # compilers take quadratic time over longer functions
@@ -28,9 +28,9 @@ _RESERVED_WORDS = """
     _Thread_local BUFSIZ EDOM EOF ERANGE EXIT_FAILURE EXIT_SUCCESS HUGE_VAL INFINITY M_E M_PI NAN
     NDEBUG NULL RAND_MAX complex errno i386 linux stderr stdin stdout unix
 """
-_MACROS = (
-    "H OPERATIONS WORKSPACE_BYTES NOMINAL INFINITY NAN PART BLOCK INLINE PRIOR_WEIGHT FORGETTING"
-)
+_MACROS = """
+    H OPERATIONS WORKSPACE_BYTES NOMINAL INFINITY NAN PART BLOCK INLINE WIDE PRIOR_WEIGHT FORGETTING
+"""
 _RESERVED = frozenset(_RESERVED_WORDS.split())
 _LIMIT_MACRO = re.compile(
     r"(?:U?INT\w*|SIZE|PTRDIFF|WCHAR|WINT|SIG_ATOMIC)_(?:MIN|MAX|WIDTH)|__\w*[^_](?:__)?"
@@ -122,7 +122,7 @@ def sources(
         "least": spelling.real(program.precision.least),
         "nominal": wrapped(_nominals(program, spelling) or ["0"]),
         "checks_ranges": any(isinstance(s, RequireRanges) for s in scheduled.statements),
-        "block": _block(program, spelling, inputs, statuses) if extras.batch else None,
+        "block": c_batch.block(program, spelling, inputs) if extras.batch else None,
     }
     return {
         f"{stem}.h": rendering.render("c/header.h.j2", **values),
@@ -149,33 +149,6 @@ def _nominals(program: Program, spelling: Spelling) -> list[str]:
         else spelling.real(given.nominal)
         for given in program.inputs
     ]
-
-
-def _block(
-    program: Program, spelling: Spelling, inputs: list[str], statuses: list[str]
-) -> list[str] | None:
-    """The body of a loop over rows. Truths are masks of bits, so it has no branch."""
-    statements = rendering.straight_line(program, widest=12)
-    if statements is None:
-        return None
-    name = spelling.name
-    masked = replace(
-        spelling,
-        types={**spelling.types, "bool": name("bits")},
-        compare=name("mask") + "({})",
-        select=name("blend") + "({condition}, {a}, {b})",
-        both="&",
-        either="|",
-        negate="~{}",
-        truths=(f"{name('mask')}(false)", f"{name('mask')}(true)"),
-        fail="good &= {test};",
-        accept="good &= {condition};",
-        report="{field}{output}[i] = {value};",
-    )
-    numbers = [str(number) for number in range(len(program.outputs))]
-    return Printer(masked, [f"in->{n}[at + i]" for n in inputs], numbers, statuses).lines(
-        statements
-    )
 
 
 def _numbered(labels: Iterable[str]) -> list[str]:

@@ -94,11 +94,11 @@ def slope_fields(program: Program, inputs: Sequence[str], outputs: Sequence[str]
     return [f"{output}.{given}" for output in valued for given in inputs]
 
 
-def straight_line(program: Program, widest: int) -> list[Statement] | None:
+def straight_line(program: Program, widest: int, products: bool = False) -> list[Statement] | None:
     """What a batch runs on whole columns: the statements up to the last branch that most inputs
     skip. None where the program has loops, or is so long that vectors would not pay.
     """
-    statements = list(schedule(program, widest=widest).statements)
+    statements = list(schedule(program, widest=widest, products=products).statements)
     accepts = [place for place, statement in enumerate(statements) if isinstance(statement, Accept)]
     statements = statements[: accepts[0] + 1] if accepts else statements
     is_plain = not any(isinstance(statement, Run) for statement in statements)

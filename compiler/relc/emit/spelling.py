@@ -11,6 +11,7 @@ import numpy as np
 
 from relc.circuit.graph import ROUTINES, Constant, Op, approximately
 from relc.circuit.statements import (
+    WORKSPACE,
     Accept,
     Let,
     Product,
@@ -52,6 +53,7 @@ class Spelling:
     assign: str = "{name} = {value};"
     constants: str = "enum {{ {} }};"  # whole numbers, within a routine
     local: str = "t{}"
+    slot: str = "{workspace}[{slot}]"
     select: str = "{condition} ? {a} : {b}"
     both: str = "&&"
     either: str = "||"
@@ -149,7 +151,7 @@ class Printer:
         return self.text(term.args[0] if term.op is Op.NOT else Term(Op.NOT, (term,)))
 
     def _slot(self, slot: int) -> str:
-        return f"{self.arguments['workspace']}[{slot}]"
+        return self.spelling.slot.format(workspace=self.arguments[WORKSPACE], slot=slot)
 
     def text(self, term: Term, least: int = _SELECT) -> str:
         spelled, strength = self._spell(term)
@@ -188,8 +190,10 @@ class Printer:
                 parts = (self.text(a, strength if a.op is op else _NOT) for a in args)
                 return f" {word} ".join(parts), strength
             case Op.MIN | Op.MAX:
-                test = Term(Op.LESS, args if op is Op.MIN else args[::-1])
-                args = (test, *args)
+                a, b = (self.text(arg, _ADD) for arg in args)
+                test = f"{a} < {b}" if op is Op.MIN else f"{b} < {a}"
+                form = Spelling.select if s.compare else s.select  # vectors have an instruction
+                return form.format(condition=test, a=a, b=b), _SELECT
         condition, a, b = (self.text(arg, _OR) for arg in args)
         return s.select.format(condition=condition, a=a, b=b), _ATOM if s.compare else _SELECT
 
