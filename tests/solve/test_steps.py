@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import relc
+from benchmarks import families
 from relc.solve.horizon import steps
 from tests.emit import test_gradient
 from tests.solve.test_random_models import compare
@@ -118,10 +119,59 @@ def test_an_underflow_in_squaring_is_no_zero(tmp_path):
         assert outcomes[0]["back"][0] is None
 
 
+@pytest.fixture
+def convolving(monkeypatch):
+    monkeypatch.setattr(steps, "_layers", lambda *_: None)
+    monkeypatch.setattr(steps, "_is_cheaper", lambda *_: True)
+
+
+def written(folder):
+    return "".join(path.read_text() for path in folder.glob("*.py"))
+
+
+def test_convolution_agrees_with_the_oracle(tmp_path, convolving):
+    compare(range(7000, 7016), "full", tmp_path, ("python",))
+    test_gradient.compare(range(7100, 7108), "full", tmp_path, ["python"])
+    assert "convolve_back" in written(tmp_path)
+
+
+def test_an_underflow_in_a_series_is_no_zero(tmp_path, convolving):
+    """The way through the constant states has a chance of 1e-400, and the way through A of p^2."""
+    text = """model faint param p, q, k in 0..40 initial A final Far, Near, Out
+        state A { q -> B, (1 - q)*p -> D, else -> Out } state D { p -> Near, else -> Out }
+        state B { 1e-200 -> C, else -> Out } state C { 1e-200 -> Far, else -> Out }
+        require far: P<=0 [ F<=k Far ] require near: P<=0 [ F<=k Near ]"""
+    points = [
+        {"p": p, "q": q, "k": k} for p in (0, 1e-200) for q in (0, 0.5) for k in (1, 2, 3, 40)
+    ]
+    for (outcomes,) in run_everywhere([Job(text, points)], tmp_path, ("python", "c")).values():
+        for x, outcome in zip(points, outcomes, strict=True):
+            assert outcome["far"] == ((None, False) if x["q"] and x["k"] > 2 else (0, True))
+            assert outcome["near"] == ((None, False) if x["p"] and x["k"] > 1 else (0, True))
+    assert "convolve" in written(tmp_path)
+
+
+def test_the_work_of_a_step_bound_ignores_the_constant_states(tmp_path):
+    formulas = ["F<=60 Success", "G<=60 !Failure", "F[20,60] Success", "F=60 s1", "F>=60 s1"]
+    for formula in formulas:
+        model = relc.loads(families.paper(100, 2).rel(f"P=? [ {formula} ]"))
+        compiled = relc.compile(model, "python", tmp_path)
+        assert "convolution" in compiled.method and compiled.operations < 40_000
+        value = import_file(tmp_path / "family.py").evaluate().result.value
+        assert close(value, relc.evaluate(model).results["result"].value)
+
+
+@pytest.mark.slow
+def test_convolution_in_every_target(tmp_path, convolving):
+    compare(range(7200, 7280), "full", tmp_path, ("python", "c", "java"))
+    test_gradient.compare(range(7300, 7330), "full", tmp_path, ["python", "c", "java"])
+
+
 @pytest.mark.slow
 def test_squaring_agrees_with_the_oracle(tmp_path, monkeypatch):
-    monkeypatch.setattr(steps, "_MOST_UNROLLED_TERMS", 0)
+    monkeypatch.setattr(steps, "_layers", lambda *_: None)
+    monkeypatch.setattr(steps, "_is_cheaper", lambda *_: False)
     monkeypatch.setattr(steps, "_DENSE_SPEED", 10**9)
     compare(range(6000, 6060), "full", tmp_path, ("python", "c", "java"))
     test_gradient.compare(range(6100, 6130), "full", tmp_path, ["python", "c", "java"])
-    assert "leap_back" in "".join(path.read_text() for path in tmp_path.glob("*.py"))
+    assert "leap_back" in written(tmp_path)

@@ -93,6 +93,7 @@ class Loop:
     is_reverse: bool = False
     most_steps: int = 0
     is_probe: bool = False  # a function of the generated file, which reads the operands in `table`
+    reals: tuple[Constant, ...] = ()  # a table that the routine reads in place
 
     def __hash__(self) -> int:
         return hash((self.routine, self.workspace, self.operations))  # the tables can be long

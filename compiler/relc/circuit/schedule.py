@@ -208,7 +208,10 @@ class _Scheduler:
                 self.statements.append(Store(slot, self._terms[arg]))
         if len(mixture.reals) > 1:
             self.statements.append(tables.mix(mixture))
-        self.statements.append(tables.run(loop.routine, loop.table))
+        if loop.reals:
+            self.statements.append(tables.run_over(loop.routine, loop.table, loop.reals))
+        else:
+            self.statements.append(tables.run(loop.routine, loop.table))
         if loop.is_reverse and len(mixture.reals) > 1:
             self.statements.append(tables.mix(mixture, "unmix"))
 

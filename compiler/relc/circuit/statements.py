@@ -119,9 +119,11 @@ class Tables:
         return Run("load", (REALS, self.place(values, self.reals), WORKSPACE, slot, len(values)))
 
     def mix(self, mixture: Mixture, routine: str = "mix") -> Run:
-        table = self.place(mixture.table, self.integers)
-        reals = self.place(mixture.reals, self.reals)
-        return Run(routine, (INTEGERS, table, REALS, reals, WORKSPACE))
+        return self.run_over(routine, mixture.table, mixture.reals)
+
+    def run_over(self, routine: str, table: tuple[int, ...], reals: Sequence[Constant]) -> Run:
+        at, start = self.place(table, self.integers), self.place(reals, self.reals)
+        return Run(routine, (INTEGERS, at, REALS, start, WORKSPACE))
 
     def place(self, entries: Sequence[Any], table: list[Any]) -> int:
         """Where `entries` start in `table`. Requirements often need the same ones."""

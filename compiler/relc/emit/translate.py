@@ -12,7 +12,7 @@ from relc.emit.spelling import Spelling
 
 _MODULES = """
     basics elementary counting mixing player stepping linear stiffness policy retracing transient
-    transient_reverse confidence leaping
+    transient_reverse confidence leaping dense convolving
 """
 _OPERATORS = {
     ast.Add: ("+", 5),

@@ -148,7 +148,7 @@ def next_power(w: Workspace, source: int, to: int, size: int, count: int) -> Non
             w[row + j] = w[old + Column.GAIN] if j < Column.CHAIN else 0.0
             w[row + width + j] = w[old + width + Column.GAIN] if j < Column.CHAIN else 0.0
         for j in range(size):
-            if w[old + Column.CHAIN + j] > 0.0:
+            if w[old + Column.CHAIN + j] > LEAST:  # some processors are slow at underflows
                 add_exactly(w, row, source + 2 * j * width, old + Column.CHAIN + j, width, count)
         for j in range(count):
             if w[row + j] + w[row + width + j] > 0.0:

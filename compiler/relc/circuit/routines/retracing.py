@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from relc.circuit.graph import ZERO, Circuit, Loop, Real
 from relc.circuit.routines.basics import INFINITY, Integers, Reals, Workspace
+from relc.circuit.routines.convolving import Series, reversed_series
 from relc.circuit.routines.leaping import Leap, reversed_leaps
 from relc.circuit.routines.linear import Field, Scratch, Tail, eliminate
 from relc.circuit.routines.mixing import Mix
@@ -31,6 +32,8 @@ def call(
         steps = table if is_plain else table[Leap.PLAIN :]
         results, size = steps[Step.ARCS] + steps[Step.CHOICES], steps[Step.SIZE]
         reverse = (reversed_steps if is_plain else reversed_leaps)(loop, end)
+    elif loop.routine == "convolve":
+        results, size, reverse = table[Series.STARTS], table[Series.ROWS], reversed_series(loop)
     else:
         results, reverse = table[Field.VALUE], _reversed_system(loop, end)
     given = [*operands, *(seeds.get(results + row, ZERO) for row in range(size))]

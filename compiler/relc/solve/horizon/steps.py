@@ -1,7 +1,8 @@
 """Step-bounded operators: x <- reward + P x, a given number of times.
 
-A short horizon is unrolled, a long one becomes a loop over tables, and one in which everything is
-constant is computed now.
+A short horizon is unrolled, and one in which everything is constant is computed now. Any other
+becomes the cheapest of three loops over tables: a walk of one step at a time, squaring, or a
+convolution that skips the constant states.
 """
 
 from collections.abc import Collection, Mapping
@@ -10,7 +11,7 @@ from fractions import Fraction
 
 from relc.circuit.graph import ONE, ZERO, Loop, Real
 from relc.circuit.precision import DOUBLE
-from relc.circuit.routines import leaping, stepping
+from relc.circuit.routines import convolving, leaping, stepping
 from relc.circuit.routines.mixing import Weight
 from relc.model import graph, limits
 from relc.model.model import State
@@ -20,12 +21,15 @@ from relc.solve.equations.scalars import TooCostly
 from relc.solve.equations.solution import Policy
 from relc.solve.equations.system import GOAL, LOSS, TIME, Row, Rows, reward_factor, successors
 from relc.solve.horizon import constant_steps
+from relc.solve.horizon.passages import Passages
 
 _MOST_UNROLLED_STEPS = 32
 _MOST_UNROLLED_TERMS = 2_000
 _MOST_CLOSED_FORM_TERMS = 100_000
 _MOST_SQUARED = 256  # rows
 _DENSE_SPEED = 4  # of operations on adjacent numbers, beside those that follow a table of arcs
+_ENTRY_COST = 4  # in operations, so that a long table has to earn its place
+_MORE_CODE = 800  # bytes of a device, for a convolution beside a walk
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def advance(
             raise Unanswerable("its step bound is a parameter; fix that with --const")
         most = int(min(steps.bounds(context.model.ranges).high, limits.STEPS))
         count = circuit.add(context.weights.node(steps), circuit.const(0.25))
-        return _loop(context, rows, start, count, most, optimum) if wanted else Advanced({})
+        return _loop(context, rows, start, count, most, optimum, wanted) if wanted else Advanced({})
     if not wanted:
         return Advanced({}, 0, ((steps, {}),))
     if not steps:
@@ -80,7 +84,7 @@ def advance(
         return Advanced({state: values[state] for state in wanted})
     if context.options.closed_form:
         raise TooCostly
-    return _loop(context, rows, start, circuit.const(steps), steps, optimum)
+    return _loop(context, rows, start, circuit.const(steps), steps, optimum, wanted)
 
 
 def _longest_path(rows: Rows) -> int | None:
@@ -147,7 +151,26 @@ def _loop(
     count: Real,
     steps: int,
     optimum: Optimum,
+    wanted: Collection[State],
 ) -> Advanced:
+    circuit, table = context.circuit, _table(context, rows)
+    loop = walk = stepping.walked(table, steps, optimum == "max", context.precision)
+    if all(len(alternatives) == 1 for alternatives in table):
+        loop = _with_squaring(context, walk, count in circuit.constants)
+        passages = Passages(context, rows, start, steps, wanted)
+        convolves = passages.is_practical and _is_cheaper(context, passages.shape, loop)
+        if convolves and (values := passages.values(count)):
+            context.methods["convolution"] = None
+            return Advanced(values, passages.underflows)
+    first = [*(context.support.floored(start[state]) for state in rows), ONE, ZERO]
+    results = stepping.call(circuit, loop, table, first, count, context.precision)
+    context.methods["matrix steps" if loop is walk else "matrix squaring"] = None
+    widest = max(len(weights) for row in table for weights, _ in row)
+    underflows = 2 * widest + 4 if loop is walk else 2 * len(table) ** 2
+    return Advanced(dict(zip(rows, results, strict=False)), steps * underflows)
+
+
+def _table(context: Context, rows: Rows) -> stepping.Table:
     circuit, floored = context.circuit, context.support.floored
     place = {column: index for index, column in enumerate([*rows, GOAL, LOSS])}
     table: list[list[stepping.Alternative]] = []
@@ -168,25 +191,28 @@ def _loop(
                 column: context.support.floored_sum(parts) for column, parts in terms.items()
             }
             table[-1].append((weights, floored(circuit.sum(earned))))
-    table += [[({place[sink]: {ONE: Fraction(1)}}, ZERO)] for sink in (GOAL, LOSS)]
-    first = [*(floored(start[state]) for state in rows), ONE, ZERO]
-    loop = stepping.walked(table, steps, optimum == "max", context.precision)
-    loop = _with_squaring(context, loop, count in circuit.constants)
-    results = stepping.call(circuit, loop, table, first, count, context.precision)
-    is_walk = loop.routine == "advance"
-    context.methods["matrix steps" if is_walk else "matrix squaring"] = None
-    widest = max(len(weights) for row in table for weights, _ in row)
-    underflows = 2 * widest + 4 if is_walk else 2 * len(table) ** 2
-    return Advanced(dict(zip(rows, results, strict=False)), steps * underflows)
+    return table + [[({place[sink]: {ONE: Fraction(1)}}, ZERO)] for sink in (GOAL, LOSS)]
 
 
 def _with_squaring(context: Context, walk: Loop, is_fixed: bool) -> Loop:
     """`walk`, or squaring where that is faster. A device keeps `walk`, which is smaller."""
-    size, choices = walk.table[stepping.Step.SIZE], walk.table[stepping.Step.CHOICES]
-    if context.precision != DOUBLE or choices > size or size > _MOST_SQUARED:
+    if context.precision != DOUBLE or walk.table[stepping.Step.SIZE] > _MOST_SQUARED:
         return walk
     leaps = leaping.squared(walk)
     if leaps.operations >= _DENSE_SPEED * walk.operations:
         return walk
     most_walked = walk.most_steps * leaps.operations // (_DENSE_SPEED * walk.operations)
     return leaps if is_fixed else leaping.either_of(walk, leaps, most_walked)
+
+
+def _is_cheaper(context: Context, shape: convolving.Shape, rival: Loop) -> bool:
+    """On a device, a convolution must also take no more flash and no more RAM."""
+    speed = _DENSE_SPEED if rival.routine == "advance" else 1
+    if shape.operations + _ENTRY_COST * shape.entries >= speed * rival.operations:
+        return False
+    if context.precision == DOUBLE:
+        return True
+    arcs, size = rival.table[stepping.Step.ARCS], rival.table[stepping.Step.SIZE]
+    flash = 4 * (arcs + 2 * size) + 2 * len(rival.table)
+    memory = shape.area + shape.passages + shape.gains + shape.rows + 1
+    return 4 * shape.entries + _MORE_CODE <= flash and memory <= rival.workspace

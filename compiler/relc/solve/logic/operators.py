@@ -84,6 +84,8 @@ def _until(context: Context, operator: Probability, wanted: Mask, truths: Truths
     soonest, latest = (steps if isinstance(steps, int) else None for steps in (first, last))
     left = truths(path.left, system.forward(context, wanted, np.ones_like(wanted), latest))
     right = truths(path.right, system.forward(context, wanted, left.possible, latest))
+    if first != 0 and optimum is None and _is_kept(context, left, right):
+        first = soonest = 0
     later = system.forward(context, wanted, left.possible, soonest)
     measure = Measure.AVOID if path.negated else Measure.REACH
     hit, miss = (ZERO, ONE) if path.negated else (ONE, ZERO)
@@ -112,6 +114,14 @@ def _until(context: Context, operator: Probability, wanted: Mask, truths: Truths
     prefix = _bounded(context, region, start, first, optimum, wanted)
     bound = prefix.bound.joined(solution.bound, circuit)
     return Solution(prefix.values, bound, prefix.policy + solution.policy)
+
+
+def _is_kept(context: Context, left: StateSet, right: StateSet) -> bool:
+    """Whether both hold for ever once `right` does, so that no step is too early to reach it."""
+    t = context.model.transitions
+    if context.model.is_timed or right.switched or (right.sure & ~left.sure)[:-1].any():
+        return False
+    return not (context.possible & right.sure[t.source] & ~right.sure[t.target]).any()
 
 
 def eventually(
