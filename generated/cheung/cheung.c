@@ -16,27 +16,32 @@
 #endif
 typedef char cheung_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
-typedef char cheung_params_are_unpadded[sizeof(cheung_params) == 10 * sizeof(double) ? 1 : -1];
-
-/* The first of `count` parameters that is outside [0, high], counted from 1; or else 0.
- * Numbers in that range have the same order as their bits, and a loop over those vectorises. */
-static int cheung_outside(const cheung_params *in, int first, int count, double high) {
-    const double *values = (const double *)(const void *)in + first;
+/* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
+ * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
+static inline int cheung_outside(const double *values, int count, double high) {
     union { double real; uint64_t bits; } limit, value;
-    uint64_t signs = 0;
-    int i;
     limit.real = high;
-    if (sizeof limit.real == sizeof limit.bits) {
-        for (i = 0; i < (count & ~1); i++) {
-            value.real = values[i];
-            signs |= (limit.bits - value.bits) | value.bits;
+#ifndef __OPTIMIZE_SIZE__
+    uint64_t signs = 0u;
+#if defined(__GNUC__) && (__GNUC__ >= 8)
+#pragma GCC unroll 8
+#endif
+    for (int i = 0; i < count - (count % 2); i++) {
+        value.real = values[i];
+        signs |= (limit.bits - value.bits) | value.bits;
+    }
+    value.real = values[count - 1];
+    if ((signs | (limit.bits - value.bits) | value.bits) < 0x8000000000000000u) {
+        return -1;
+    }
+#endif
+    for (int i = 0; i < count; i++) {
+        value.real = values[i];
+        if ((value.bits > limit.bits) && (value.bits != 0x8000000000000000u)) {
+            return i;
         }
     }
-    i = sizeof limit.real != sizeof limit.bits || signs >> 63 ? 0 : count & ~1;
-    for (; i < count; i++) {
-        if (!(0.0 <= values[i] && values[i] <= high)) return i + 1;
-    }
-    return 0;
+    return -1;
 }
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
@@ -51,9 +56,12 @@ static bool cheung_is_ieee(void) {
 }
 
 static int cheung_part1(const cheung_params *in, cheung_results *out, double *w) {
-    int status;
     (void)in, (void)out, (void)w;
-    if ((status = cheung_outside(in, 0, 10, 1.0)) != 0) return CHEUNG_RANGE_r1 + status - 1;
+    {
+        const double given[10] = {in->r1, in->r2, in->r3, in->r4, in->r5, in->r6, in->r7, in->r8, in->r9, in->r10};
+        const int bad = cheung_outside(given, 10, 1.0);
+        if (bad >= 0) { return CHEUNG_RANGE_r1 + bad; }
+    }
     const double t1 = 1.0 - in->r3;
     const double t2 = 1.0 - in->r5;
     const double t3 = 0.9 * in->r10 * in->r9;

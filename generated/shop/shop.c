@@ -16,27 +16,32 @@
 #endif
 typedef char shop_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
-typedef char shop_params_are_unpadded[sizeof(shop_params) == 12 * sizeof(double) ? 1 : -1];
-
-/* The first of `count` parameters that is outside [0, high], counted from 1; or else 0.
- * Numbers in that range have the same order as their bits, and a loop over those vectorises. */
-static int shop_outside(const shop_params *in, int first, int count, double high) {
-    const double *values = (const double *)(const void *)in + first;
+/* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
+ * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
+static inline int shop_outside(const double *values, int count, double high) {
     union { double real; uint64_t bits; } limit, value;
-    uint64_t signs = 0;
-    int i;
     limit.real = high;
-    if (sizeof limit.real == sizeof limit.bits) {
-        for (i = 0; i < (count & ~1); i++) {
-            value.real = values[i];
-            signs |= (limit.bits - value.bits) | value.bits;
+#ifndef __OPTIMIZE_SIZE__
+    uint64_t signs = 0u;
+#if defined(__GNUC__) && (__GNUC__ >= 8)
+#pragma GCC unroll 8
+#endif
+    for (int i = 0; i < count - (count % 2); i++) {
+        value.real = values[i];
+        signs |= (limit.bits - value.bits) | value.bits;
+    }
+    value.real = values[count - 1];
+    if ((signs | (limit.bits - value.bits) | value.bits) < 0x8000000000000000u) {
+        return -1;
+    }
+#endif
+    for (int i = 0; i < count; i++) {
+        value.real = values[i];
+        if ((value.bits > limit.bits) && (value.bits != 0x8000000000000000u)) {
+            return i;
         }
     }
-    i = sizeof limit.real != sizeof limit.bits || signs >> 63 ? 0 : count & ~1;
-    for (; i < count; i++) {
-        if (!(0.0 <= values[i] && values[i] <= high)) return i + 1;
-    }
-    return 0;
+    return -1;
 }
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
@@ -51,9 +56,12 @@ static bool shop_is_ieee(void) {
 }
 
 static int shop_part1(const shop_params *in, shop_results *out, double *w) {
-    int status;
     (void)in, (void)out, (void)w;
-    if ((status = shop_outside(in, 0, 11, 1.0)) != 0) return SHOP_RANGE_f_catalog + status - 1;
+    {
+        const double given[11] = {in->f_catalog, in->f_cart, in->f_store, in->f_currency, in->f_card, in->f_wallet, in->f_ads, in->f_mail, in->d_zone, in->d_store, in->d_card};
+        const int bad = shop_outside(given, 11, 1.0);
+        if (bad >= 0) { return SHOP_RANGE_f_catalog + bad; }
+    }
     if (!(0.0 <= in->again && in->again <= 5.0)) return SHOP_RANGE_again;
     const bool t1 = 3.5 < in->again;
     const double t2 = t1 ? in->again - 4.0 : in->again;

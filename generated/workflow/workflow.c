@@ -16,27 +16,32 @@
 #endif
 typedef char workflow_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
-typedef char workflow_params_are_unpadded[sizeof(workflow_params) == 65 * sizeof(double) ? 1 : -1];
-
-/* The first of `count` parameters that is outside [0, high], counted from 1; or else 0.
- * Numbers in that range have the same order as their bits, and a loop over those vectorises. */
-static int workflow_outside(const workflow_params *in, int first, int count, double high) {
-    const double *values = (const double *)(const void *)in + first;
+/* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
+ * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
+static inline int workflow_outside(const double *values, int count, double high) {
     union { double real; uint64_t bits; } limit, value;
-    uint64_t signs = 0;
-    int i;
     limit.real = high;
-    if (sizeof limit.real == sizeof limit.bits) {
-        for (i = 0; i < (count & ~1); i++) {
-            value.real = values[i];
-            signs |= (limit.bits - value.bits) | value.bits;
+#ifndef __OPTIMIZE_SIZE__
+    uint64_t signs = 0u;
+#if defined(__GNUC__) && (__GNUC__ >= 8)
+#pragma GCC unroll 8
+#endif
+    for (int i = 0; i < count - (count % 2); i++) {
+        value.real = values[i];
+        signs |= (limit.bits - value.bits) | value.bits;
+    }
+    value.real = values[count - 1];
+    if ((signs | (limit.bits - value.bits) | value.bits) < 0x8000000000000000u) {
+        return -1;
+    }
+#endif
+    for (int i = 0; i < count; i++) {
+        value.real = values[i];
+        if ((value.bits > limit.bits) && (value.bits != 0x8000000000000000u)) {
+            return i;
         }
     }
-    i = sizeof limit.real != sizeof limit.bits || signs >> 63 ? 0 : count & ~1;
-    for (; i < count; i++) {
-        if (!(0.0 <= values[i] && values[i] <= high)) return i + 1;
-    }
-    return 0;
+    return -1;
 }
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
@@ -51,9 +56,32 @@ static bool workflow_is_ieee(void) {
 }
 
 static int workflow_part1(const workflow_params *in, workflow_results *out, double *w) {
-    int status;
     (void)in, (void)out, (void)w;
-    if ((status = workflow_outside(in, 0, 65, 1.0)) != 0) return WORKFLOW_RANGE_refine + status - 1;
+    {
+        const double given[16] = {in->refine, in->decline, in->more, in->digital, in->resend, in->pSearch1, in->rSearch1, in->pSearch2, in->rSearch2, in->pSearch3, in->rSearch3, in->pSearch4, in->rSearch4, in->pSearch5, in->rSearch5, in->pQuote1};
+        const int bad = workflow_outside(given, 16, 1.0);
+        if (bad >= 0) { return WORKFLOW_RANGE_refine + bad; }
+    }
+    {
+        const double given[16] = {in->rQuote1, in->pQuote2, in->rQuote2, in->pQuote3, in->rQuote3, in->pQuote4, in->rQuote4, in->pQuote5, in->rQuote5, in->pReserve1, in->rReserve1, in->pReserve2, in->rReserve2, in->pReserve3, in->rReserve3, in->pReserve4};
+        const int bad = workflow_outside(given, 16, 1.0);
+        if (bad >= 0) { return WORKFLOW_RANGE_rQuote1 + bad; }
+    }
+    {
+        const double given[16] = {in->rReserve4, in->pReserve5, in->rReserve5, in->pPay1, in->rPay1, in->pPay2, in->rPay2, in->pPay3, in->rPay3, in->pPay4, in->rPay4, in->pPay5, in->rPay5, in->pShip1, in->rShip1, in->pShip2};
+        const int bad = workflow_outside(given, 16, 1.0);
+        if (bad >= 0) { return WORKFLOW_RANGE_rReserve4 + bad; }
+    }
+    {
+        const double given[16] = {in->rShip2, in->pShip3, in->rShip3, in->pShip4, in->rShip4, in->pShip5, in->rShip5, in->pNotify1, in->rNotify1, in->pNotify2, in->rNotify2, in->pNotify3, in->rNotify3, in->pNotify4, in->rNotify4, in->pNotify5};
+        const int bad = workflow_outside(given, 16, 1.0);
+        if (bad >= 0) { return WORKFLOW_RANGE_rShip2 + bad; }
+    }
+    {
+        const double given[1] = {in->rNotify5};
+        const int bad = workflow_outside(given, 1, 1.0);
+        if (bad >= 0) { return WORKFLOW_RANGE_rNotify5 + bad; }
+    }
     const double t1 = 1.0 - in->pSearch1;
     const double t2 = 1.0 - in->rSearch1;
     const bool t3 = 0.0 < in->pSearch2;

@@ -41,7 +41,7 @@ STRAIGHT_LINE_LIMIT = 80_000
 """Past this size, compilers take minutes and Java's class limits are near: use a tape."""
 
 _WIDEST_TERM = 12
-_LEAST_RANGES = 6
+_LEAST_RANGES, _MOST_RANGES = 6, 16
 _LEAVES = (Op.CONST, Op.TRUTH, Op.INPUT)
 
 
@@ -116,9 +116,7 @@ class _Scheduler:
             if key is None or len(checks) < _LEAST_RANGES:
                 self._require(checks)
                 continue
-            first = early.index(checks[0]) + key[0]
-            self.statements.append(RequireRanges(len(self.faults) + 1, first, len(checks), key[1]))
-            self.faults |= {check.fault: n for n, check in enumerate(checks, len(self.faults) + 1)}
+            self._require_ranges(checks, early.index(checks[0]) + key[0], key[1])
         self._report(program.outputs)
         if skips:
             self.statements.append(Accept(self._term(program.certain)))
@@ -139,6 +137,29 @@ class _Scheduler:
         (low, given), (_, high) = (nodes[side].args for side in nodes[check.holds].args)
         return (nodes[given].data - place, nodes[high].data) if low == ZERO else None
 
+    def _require_ranges(self, checks: list[Check], first: int, high: Constant) -> None:
+        """In short runs, since each is copied. A product of just one run shares that copy."""
+        status = len(self.faults) + 1
+        self.faults |= {check.fault: n for n, check in enumerate(checks, status)}
+        inputs = [self._circuit.input(first + k) for k in range(len(checks))]
+        starts = {m.values[0]: m for m in self._matrices.values()}
+        shared = {
+            k: matrix
+            for k, given in enumerate(inputs)
+            if (matrix := starts.get(given))
+            and matrix.values == tuple(inputs[k : k + len(matrix.values)])
+        }
+        k = 0
+        while k < len(inputs):
+            end = min([k + _MOST_RANGES, len(inputs), *(start for start in shared if start > k)])
+            count = len(shared[k].values) if k in shared else end - k
+            ranges = RequireRanges(status + k, first + k, count, high)
+            if k in shared:
+                self._product(shared[k], ranges)
+            else:
+                self.statements.append(ranges)
+            k += count
+
     def _operands(self, index: Node) -> tuple[Node, ...]:
         matrix = self._matrices.get(index)
         return matrix.values if matrix else self._circuit.nodes[index].args
@@ -152,9 +173,9 @@ class _Scheduler:
             self._uses.update(self._operands(index) * (1 + twice))
         return live
 
-    def _product(self, matrix: matrices.Matrix) -> None:
+    def _product(self, matrix: matrices.Matrix, ranges: RequireRanges | None = None) -> None:
         values, number = tuple(map(self._term, matrix.values)), self._locals + 1
-        self.statements.append(Product(number, values, matrix.rows))
+        self.statements.append(Product(number, values, matrix.rows, ranges))
         for column, index in enumerate(matrix.sums):
             if self._uses[index]:
                 self._terms[index] = self._name(Term(Op.ELEMENT, (), (number, column)))

@@ -79,15 +79,6 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Product:
-    """A vector times a constant matrix. The Lets that follow read its ELEMENTs."""
-
-    number: int
-    values: tuple[Term, ...]
-    rows: tuple[tuple[Constant, ...], ...]
-
-
-@dataclass(frozen=True)
 class RequireRanges:
     """Inputs from `first` on lie in [0, high]. Their faults are numbered from `status` on."""
 
@@ -95,6 +86,16 @@ class RequireRanges:
     first: int
     count: int
     high: Constant
+
+
+@dataclass(frozen=True)
+class Product:
+    """A vector times a constant matrix. The Lets that follow read its ELEMENTs."""
+
+    number: int
+    values: tuple[Term, ...]
+    rows: tuple[tuple[Constant, ...], ...]
+    ranges: RequireRanges | None = None  # of the values, where they are just those inputs
 
 
 Statement = Product | RequireRanges | Let | Store | Require | Accept | Report | Run
@@ -148,6 +149,12 @@ def terms(statement: Statement) -> Iterator[Term]:
     if not isinstance(statement, Run | RequireRanges):
         for root in statement.values if isinstance(statement, Product) else [statement.term]:
             yield from root.walk()
+
+
+def ranges_of(statement: Statement) -> RequireRanges | None:
+    if isinstance(statement, Product):
+        return statement.ranges
+    return statement if isinstance(statement, RequireRanges) else None
 
 
 def locals_read(statement: Statement) -> list[int]:

@@ -78,7 +78,7 @@ def view(
         report = spelling.assign.format(name="{output}", value="{value}")
         arguments = {**like.arguments, WORKSPACE: workspace, SCRATCH: "w"}
         done = "-1" if parts > 1 else "0"
-        return Printer(replace(spelling, report=report), ends, (), statuses, done, arguments)
+        return type(like)(replace(spelling, report=report), ends, (), statuses, done, arguments)
 
     cut, first = chunks.split(bounds.main.statements, limit, bounds.main.tables.workspace)
     outer = replace(printer(like.spelling, len(cut), "v"), outputs=slots(first, bounds.results))

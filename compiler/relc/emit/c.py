@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from relc.circuit import chunks
 from relc.circuit.program import Program
-from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, RequireRanges
+from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, ranges_of
 from relc.emit import bounds, c_batch, names, rendering
-from relc.emit.spelling import Printer, Spelling, wrapped
+from relc.emit.c_vectors import CPrinter
+from relc.emit.spelling import Spelling, wrapped
 
 _PART_SIZE = 4_000  # compilers take quadratic time over longer functions
 _DONE = "-1"
@@ -91,7 +92,7 @@ def sources(
     slope_parts, slope_space = chunks.split(slopes.statements, _PART_SIZE, tables.workspace)
     arguments = {INTEGERS: f"{prefix}_integers", REALS: f"{prefix}_reals", WORKSPACE: "w"}
     done = _DONE if len(parts) > 1 else f"{macro}_OK"
-    printer = Printer(
+    printer = CPrinter(
         spelling, [f"in->{name}" for name in inputs], outputs, statuses, done, arguments
     )
     fields = rendering.slope_fields(program, inputs, outputs)
@@ -121,7 +122,7 @@ def sources(
         "real": real,
         "least": spelling.real(program.precision.least),
         "nominal": wrapped(_nominals(program, spelling) or ["0"]),
-        "checks_ranges": any(isinstance(s, RequireRanges) for s in scheduled.statements),
+        "checks_ranges": any(map(ranges_of, scheduled.statements)),
         "block": c_batch.block(program, spelling, inputs) if extras.batch else None,
     }
     return {

@@ -18,6 +18,7 @@ from relc.circuit.statements import (
     RequireRanges,
     Statement,
     Term,
+    ranges_of,
     terms,
 )
 from relc.emit import rendering
@@ -41,8 +42,7 @@ def block(program: Program, spelling: Spelling, inputs: Sequence[str]) -> Block 
         return None
     ranges = {
         index: run.high
-        for run in statements
-        if isinstance(run, RequireRanges)
+        for run in filter(None, map(ranges_of, statements))
         for index in range(run.first, run.first + run.count)
     }
     runs = list(_runs([s for s in statements if not isinstance(s, RequireRanges)]))

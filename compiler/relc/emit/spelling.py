@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 import numpy as np
 
@@ -14,22 +13,20 @@ from relc.circuit.statements import (
     WORKSPACE,
     Accept,
     Let,
-    Product,
     Report,
     Require,
-    RequireRanges,
     Run,
     Statement,
     Store,
     Term,
 )
 
-_SELECT, _OR, _AND, _NOT, _COMPARE, _ADD, _MULTIPLY, _ATOM = range(8)
+_SELECT, _OR, _AND, _NOT, _COMPARE, _ADD, MULTIPLY, _ATOM = range(8)
 _INFIX = {
     Op.ADD: ("+", _ADD),
     Op.SUB: ("-", _ADD),
-    Op.MUL: ("*", _MULTIPLY),
-    Op.DIV: ("/", _MULTIPLY),
+    Op.MUL: ("*", MULTIPLY),
+    Op.DIV: ("/", MULTIPLY),
     Op.LESS: ("<", _COMPARE),
     Op.AT_MOST: ("<=", _COMPARE),
 }
@@ -107,13 +104,6 @@ class Printer:
     def _statement(self, statement: Statement) -> str:
         s = self.spelling
         match statement:
-            case Product():
-                return self._product(statement)
-            case RequireRanges(status, first, count, high):
-                call = f"{s.name('outside')}(in, {first}, {count}, {s.real(high)})"
-                return (
-                    f"if ((status = {call}) != 0) return {self.statuses[status - 1]} + status - 1;"
-                )
             case Let(local, term):
                 kind = s.types["bool" if term.is_truth else "float"]
                 return s.let.format(type=kind, name=s.local.format(local), value=self.text(term))
@@ -134,18 +124,7 @@ class Printer:
                 given = (self.arguments[a] if isinstance(a, str) else str(a) for a in arguments)
                 call = f"{s.name(routine)}({', '.join(given)})"
                 return (s.run_checked if may_fail else s.run).format(call=call)
-
-    def _product(self, product: Product) -> str:
-        """In C. An even number of columns suits the narrowest vector instructions."""
-        s, n, width = self.spelling, product.number, len(product.rows[0])
-        real, padding = s.types["float"], [Fraction(0)] * (width % 2)
-        lines = [f"static const {real} k{n}[{len(product.rows)}][{width + len(padding)}] = {{"]
-        lines += [f"    {{{', '.join(map(s.real, [*row, *padding]))}}}," for row in product.rows]
-        parts = [f"{self.text(v, _MULTIPLY)} * k{n}[{i}][j]" for i, v in enumerate(product.values)]
-        groups = [f"({' + '.join(parts[i : i + 4])})" for i in range(0, len(parts), 4)]
-        lines += ["};", f"{real} m{n}[{width + len(padding)}];"]
-        lines += [f"for (int j = 0; j < {width + len(padding)}; j++) {{"]
-        return "\n".join([*lines, f"    m{n}[j] = " + "\n        + ".join(groups) + ";", "}"])
+        raise NotImplementedError(statement)
 
     def _denial(self, term: Term) -> str:
         return self.text(term.args[0] if term.op is Op.NOT else Term(Op.NOT, (term,)))
@@ -199,9 +178,7 @@ class Printer:
 
 
 def _sets_status(statement: Statement) -> bool:
-    return isinstance(statement, RequireRanges) or (
-        isinstance(statement, Run) and statement.may_fail
-    )
+    return isinstance(statement, Run) and statement.may_fail
 
 
 def wrapped(items: Iterable[str]) -> list[str]:
