@@ -1,11 +1,14 @@
 """Models with known right values, run through `eval` and every compiled target."""
 
+import decimal
 import math
+from fractions import Fraction
 from fractions import Fraction as F
 from pathlib import Path
 
 import pytest
 
+import relc
 from tests.support.targets import TARGETS, Job, close, run_everywhere
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -344,3 +347,16 @@ def test_case(name, outcomes):
                 value, holds = actual[result]
                 for part in wanted if isinstance(wanted, tuple) else [wanted]:
                     assert holds is part if isinstance(part, bool) else close(value, part), where
+
+
+def test_powers_of_powers_are_rounded_unless_they_must_be_exact():
+    text = (
+        "model m param p = 0.987654321 initial A final B, C query v: P=? [ F B ] state A {{ {} }}"
+    )
+    with decimal.localcontext(prec=60):
+        p = decimal.Decimal("0.987654321")
+        expected = (1 - (1 - p**300) ** 200) ** 100
+    model = relc.loads(text.format("(1-(1-p^300)^200)^100 -> B, else -> C"))
+    assert relc.evaluate(model).results["v"].value == float(expected)
+    model = relc.loads(text.format("p^3000 -> B, else -> C"))
+    assert relc.evaluate(model, exact=True).results["v"].exact == Fraction(p) ** 3000

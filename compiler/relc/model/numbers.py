@@ -41,6 +41,15 @@ def bits(value: Fraction) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
 
 
+def shortened(value: Fraction, digits: int) -> Fraction:
+    """With about this many binary digits, rounded down."""
+    top, bottom = value.as_integer_ratio()
+    shift = digits + bottom.bit_length() - top.bit_length()
+    if shift < 0:
+        return Fraction(top // (bottom << -shift) << -shift)
+    return Fraction((top << shift) // bottom, 1 << shift)
+
+
 def exact_text(value: Fraction) -> str:
     """`n` or `n/d`. Unlike str(), it has no limit on the number of digits."""
     if bits(value) < 10_000:

@@ -11,12 +11,12 @@ from fractions import Fraction
 from relc.circuit.graph import FALSE, ONE, TRUE, ZERO, Bool, Circuit, Node, Real
 from relc.circuit.precision import Precision
 from relc.circuit.support import Support
-from relc.model import expression, polynomial
+from relc.model import expression, limits, polynomial
 from relc.model.expression import Base, Derived, Expr, Monomial, base_bounds
 from relc.model.functions import Function, as_function, has_function
 from relc.model.interval import EVERYTHING, UNIT, Interval
 from relc.model.jumps import Ratio
-from relc.model.numbers import NumberError
+from relc.model.numbers import NumberError, bits, shortened
 from relc.model.services.requests import Summary
 from relc.solve.inputs.functions import Functions
 from relc.solve.inputs.positive_forms import PositiveForms
@@ -24,6 +24,7 @@ from relc.solve.inputs.services import Summaries
 
 _MILD_CANCELLATION = 8  # a difference this much smaller than its terms loses only three bits
 _ROUNDED = Fraction(1, 10**45)
+_LONG_POWER = 60_000  # bits, past which a constant power is rounded unless exactness is asked for
 _LEAST_SCALE = Fraction(1, 10**4)  # an overflow that is scaled by this is still beyond `huge`
 _SMALL = Interval(Fraction(-1), Fraction(1))
 
@@ -61,6 +62,7 @@ class Weights:
         self._known_bounds: dict[Expr, Interval] = {}
         self._most_bits = most_bits
         self._summaries: Summaries | None = None
+        self.has_rounded_power = False
         self.symbols: dict[Derived, Real] = {}
         self.flushed: set[Node] = set()
         self.bounds: dict[Node, Interval] = {}
@@ -72,7 +74,7 @@ class Weights:
     def error(self) -> Fraction:
         """The relative error of the constants that were derived: 0 where they are exact."""
         is_rounded = self.irrational or (self._summaries and self._summaries.is_rounded)
-        return _ROUNDED if is_rounded else Fraction(0)
+        return _ROUNDED if is_rounded or self.has_rounded_power else Fraction(0)
 
     @property
     def irrational(self) -> Expr | None:
@@ -165,7 +167,7 @@ class Weights:
         values = [self._circuit.constants.get(self._base(base)) for base, _ in monomial]
         if None not in values:
             for value, (_, exponent) in zip(values, monomial, strict=True):
-                coefficient *= Fraction(value or 0) ** exponent
+                coefficient *= self._constant_power(Fraction(value or 0), exponent)
             return coefficient, ONE
         factor = Expr.term(Fraction(1), monomial)
         if not (0 < coefficient <= 1 and self._bounds(factor).high <= 1):
@@ -235,7 +237,7 @@ class Weights:
         sides = {True: ONE, False: ONE}
         signed = any(node in self._signed and power % 2 for node, power in powers)
         for node, power in powers:
-            factor = circuit.power(node, abs(power))
+            factor = self._power(node, abs(power))
             so_far = sides[power > 0]
             sides[power > 0] = (
                 factor if so_far == ONE else circuit.mul(checked(so_far), checked(factor))
@@ -253,12 +255,34 @@ class Weights:
             self._signed.add(result)
         return result
 
+    def _power(self, node: Real, exponent: int) -> Real:
+        if isinstance(value := self._circuit.constants.get(node), Fraction):
+            return self._circuit.const(self._constant_power(value, exponent))
+        return self._circuit.power(node, exponent)
+
+    def _constant_power(self, value: Fraction, exponent: int) -> Fraction:
+        if bits(value) * abs(exponent) <= _LONG_POWER:
+            return value**exponent
+        result = Fraction(1)
+        for bit in f"{abs(exponent):b}":
+            result = self._short(result**2 * value if bit == "1" else result**2)
+        return result if exponent > 0 else 1 / result
+
+    def _short(self, value: Fraction) -> Fraction:
+        """Powers of powers grow to millions of digits, of which `most_bits` are plenty."""
+        most = self._most_bits or limits.NUMBER_BITS
+        if most >= limits.NUMBER_BITS or bits(value) <= _LONG_POWER:
+            return value
+        near = shortened(value, most)
+        self.has_rounded_power |= near != value
+        return near
+
     def checked(self, node: Real) -> Real:
         """Requires that it has neither underflowed nor overflowed."""
         circuit = self._circuit
         if node not in circuit.constants and not self._support.lossless(node):
-            limits = circuit.const(self._precision.normal), circuit.const(self._precision.huge)
-            in_range = circuit.between(limits[0], circuit.magnitude(node), limits[1])
+            low, high = circuit.const(self._precision.normal), circuit.const(self._precision.huge)
+            in_range = circuit.between(low, circuit.magnitude(node), high)
             vanishes = circuit.negate(self._support.of(node))
             self._require(circuit.either(in_range, vanishes))
         return node
@@ -314,8 +338,12 @@ class Weights:
         if not all(e > 0 and base_bounds(b, self._ranges).within(UNIT) for b, e in monomial):
             return None
 
+        def short(node: Real) -> Real:
+            value = circuit.constants.get(node)
+            return circuit.const(self._short(value)) if isinstance(value, Fraction) else node
+
         def times(a: tuple[Real, Real], b: tuple[Real, Real]) -> tuple[Real, Real]:
-            return circuit.mul(a[0], b[0]), circuit.add(a[1], circuit.mul(a[0], b[1]))
+            return short(circuit.mul(a[0], b[0])), short(circuit.add(a[1], circuit.mul(a[0], b[1])))
 
         total = ONE, ZERO  # a product, and 1 minus it
         for base, exponent in monomial:

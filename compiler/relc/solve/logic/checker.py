@@ -293,7 +293,7 @@ class Checker:
     def _expression(self, expr: Expr) -> Real:
         weights = self._context.weights
         node = weights.node(expr)
-        if has_function(expr):
+        if has_function(expr) or (expr.terms and weights.has_rounded_power):
             self._refuse_irrational()
             self._error = max(self._error, weights.error)
         size = node if weights.nonnegative(expr) == TRUE else self._circuit.magnitude(node)
