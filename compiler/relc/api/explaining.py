@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Unpack
 
-from relc.analysis.insight import sensitivity
+from relc.analysis.insight import flips, sensitivity
 from relc.analysis.insight.outages import fatal_outages
 from relc.analysis.values.missed_targets import missed_targets
 from relc.analysis.values.parameters import complete
@@ -41,7 +41,7 @@ def explain(
     """Each requirement's margin, what moves it, and what to fix first."""
     model = model_of(model, reading)
     found = sensitivity.explain(model, set or {})
-    if tied := listing(sensitivity.tied(model)):
+    if tied := listing(flips.tied(model)):
         warn(f"{tied} cannot move alone, so only differences of their derivatives count")
     texts, values = {asked.name: asked.text for asked in model.properties}, complete(model, set)
     tell(missed_targets(model, values).values())

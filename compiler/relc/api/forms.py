@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, Unpack
 
 from relc.api.arguments import File
 from relc.api.calls import command, tell, typed
 from relc.api.loading import Reading, asked_of
+from relc.circuit.graph import Real
 from relc.model.answers import FINE, UNANSWERED, Answer
 from relc.model.diagnostics import diagnostic
 from relc.model.model import Model
 from relc.model.polynomial import TooLarge
 from relc.solve.driver import solve
-from relc.solve.equations.context import TOO_BIG, Options
+from relc.solve.equations.context import TOO_BIG, Context, Options
 from relc.solve.merge.lumping import lumped
 
 
@@ -65,30 +67,32 @@ def formula(model: Model | File, *, latex: bool = False, **reading: Unpack[Readi
 @typed
 def formulas(model: Model) -> dict[str, Formula]:
     """The exact closed form of each requirement and query, in the model's order."""
+    solved = solve(lumped(model), Options(closed_form=True))
+    results, written = {}, cache(partial(_written, solved.context))
+    for asked in model.properties:
+        if asked.name in solved.failures:
+            results[asked.name] = Formula(error=solved.failures[asked.name].message)
+        elif (value := solved.answers[asked.name].value) is None:
+            results[asked.name] = Formula()
+        else:
+            too_big = Formula(error=f"no answer for '{asked.name}': {TOO_BIG}")
+            results[asked.name] = written(value) or too_big
+    return results
+
+
+def _written(context: Context, value: Real) -> Formula | None:
     import sympy
 
     from relc.solve.forms import cases, printing
 
-    solved = solve(lumped(model), Options(closed_form=True))
-    results = {}
-    for asked in model.properties:
-        if asked.name in solved.failures:
-            results[asked.name] = Formula(error=solved.failures[asked.name].message)
-            continue
-        value = solved.answers[asked.name].value
-        if value is None:
-            results[asked.name] = Formula()
-            continue
-        try:
-            form = cases.closed_form(solved.context, value)
-        except TooLarge:
-            results[asked.name] = Formula(error=f"no answer for '{asked.name}': {TOO_BIG}")
-            continue
-        always = form.condition is sympy.true
-        results[asked.name] = Formula(
-            text=printing.text(form.expression),
-            condition=None if always else printing.text(form.condition),
-            latex=printing.latex(form.expression),
-            latex_condition=None if always else printing.latex(form.condition),
-        )
-    return results
+    try:
+        form = cases.closed_form(context, value)
+    except TooLarge:
+        return None
+    always = form.condition is sympy.true
+    return Formula(
+        text=printing.text(form.expression),
+        condition=None if always else printing.text(form.condition),
+        latex=printing.latex(form.expression),
+        latex_condition=None if always else printing.latex(form.condition),
+    )

@@ -1,7 +1,9 @@
 """Answers every property of a model: as a Program, or as numbers for fixed parameters."""
 
 import decimal
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from relc.circuit.program import Input, Output, Program
 from relc.model.diagnostics import Diagnostic, RelcError, diagnostic
@@ -78,7 +80,7 @@ def solve(model: Model, options: Options) -> Solved:
                 )
                 continue
             try:
-                _answer(checker, asked, model.properties[:index], budgets)
+                _answer(checker, asked, islice(model.properties, index), budgets)
             except (Unanswerable, NumberError) as reason:
                 failures[asked.name] = diagnostic(
                     f"no answer for '{asked.name}': {reason}", asked.at
@@ -89,7 +91,7 @@ def solve(model: Model, options: Options) -> Solved:
 def _answer(
     checker: Checker,
     asked: Property,
-    earlier: tuple[Property, ...],
+    earlier: Iterable[Property],
     budgets: tuple[float | None, ...],
 ) -> None:
     """Where rounding could decide a comparison, the answer is worked out again exactly."""

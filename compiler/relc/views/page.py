@@ -5,7 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 from relc.analysis.insight import sensitivity
+from relc.analysis.insight.flips import tied
 from relc.analysis.insight.outages import fatal_outages
+from relc.analysis.values.compiled import Evaluator
 from relc.analysis.values.missed_targets import missed_targets
 from relc.analysis.values.parameters import Value, complete
 from relc.analysis.values.quantities import gauged
@@ -13,8 +15,6 @@ from relc.emit import javascript
 from relc.emit.rendering import render
 from relc.model import progress
 from relc.model.model import Model, Parameter
-from relc.solve.driver import solve
-from relc.solve.equations.context import Options
 from relc.solve.forms.printing import readable
 from relc.views import layout
 from relc.views.diagram import diagram
@@ -25,7 +25,9 @@ _WHOLE_REACH = 10
 def page(model: Model, given: Mapping[str, Value], forms: Mapping[str, Any]) -> str:
     """`forms` has the closed forms that were worked out."""
     values, (measured, gauges) = complete(model, given), gauged(model, both_policies=True)
-    found, shown = sensitivity.explain(model, given), diagram(model)
+    evaluator = Evaluator(measured, {}, gradient=True)
+    shared = None if any(gauge.other for gauge in gauges) else evaluator
+    found, shown = sensitivity.explain(model, given, shared), diagram(model)
     sliders = [
         _window(p, values[p.name], (each.flips.get(p.name) for each in found.values()))
         for p in model.parameters
@@ -50,9 +52,9 @@ def page(model: Model, given: Mapping[str, Value], forms: Mapping[str, Any]) -> 
         cards=cards,
         missed=missed,
         cut_sets=fatal_outages(model, values),
-        tied=sensitivity.tied(model),
+        tied=tied(model),
         gauges=[{key: getattr(gauge, key) for key in keys} for gauge in gauges],
-        evaluator=javascript.source(solve(measured, Options()).program()),
+        evaluator=javascript.source(evaluator.program),
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 import relc
 from relc.analysis.bounds.enclosure import Enclosure
 from relc.analysis.bounds.space import Space
-from relc.analysis.insight import sensitivity
+from relc.analysis.insight import flips
 from relc.api import host
 
 SERIES = """model series
@@ -144,5 +144,19 @@ def test_flips_are_proved_or_say_that_they_are_not(relc_cli, monkeypatch):
     assert found.flips_proved == {"x": True, "y": True, "z": True}
     monkeypatch.setattr(Space, "slopes", None)
     monkeypatch.setattr(Enclosure, "proves", lambda *_: False)
-    monkeypatch.setattr(sensitivity, "_EFFORT", 1)
+    monkeypatch.setattr(flips, "_EFFORT", 1)
     assert "0.0009446018781 (not proved)" in relc_cli("explain", "examples/messaging.rel").out
+
+
+def test_many_requirements_get_flips_from_the_nearest_on(monkeypatch):
+    bounds = [0.01 + k / 50 for k in range(45)]
+    model = relc.loads(
+        "model m param x = 0.8 initial A final Ok, Bad state A { x*x -> Ok, else -> Bad }"
+        + "".join(f" require r{k}: P>={bound:.2f} [ F Ok ]" for k, bound in enumerate(bounds))
+    )
+    monkeypatch.setattr(flips, "_MOST_EFFORT", 0)
+    explained = relc.explain(model)
+    given = {k: explained.results[f"r{k}"].flips for k in range(45)}
+    assert [k for k in given if given[k]] == list(range(22, 42))
+    assert all(given[k]["x"] == pytest.approx(bounds[k] ** 0.5, 1e-14) for k in range(22, 42))
+    assert "20 of 45 requirements" in explained.warnings[0].message

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from math import copysign, inf, nan, ulp
 from operator import floordiv, truediv
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ class Crossing(NamedTuple):
 class Ray:
     """`start` lacks the verdict that is `sought`, and `has` tests another value of `name` for it.
 
-    `resolution` is the relative distance at which `has` is no longer worth asking.
+    `resolution` is the relative distance at which `has` is no longer worth asking. `guide` is a
+    number that is likely to change its sign where the verdict does, or NaN; it only saves steps.
     """
 
     space: Space
@@ -39,6 +41,7 @@ class Ray:
     has: Callable[[float], bool]
     sought: bool
     resolution: float = 0.0
+    guide: Callable[[float], float] = lambda _: nan
 
     def first(self, end: Fraction, effort: float) -> Crossing:
         """Bisects towards a value that has the verdict, and then looks for one before that."""
@@ -69,10 +72,22 @@ class Ray:
         return bool(self.space.is_whole[self.space.names.index(self.name), 0])
 
     def _edge(self, before: float, at: float) -> tuple[float, float]:
-        """Bisects until the two are neighbours."""
+        """Closes in until the two are neighbours: by secants, and by halves where they stall."""
         halved = floordiv if self._is_whole else truediv
+        last, widths = (before, at), [inf, inf, inf]
         while (middle := halved(before + at, 2)) not in (before, at):
             if abs(at - before) < max(1e-200, self.resolution * abs(middle)):
                 break
+            widths.append(abs(at - before))
+            if widths[-1] < widths[-4] / 2 and not self._is_whole:
+                guess = self._secant(*last)
+                middle = guess if min(before, at) < guess < max(before, at) else middle
             before, at = (before, middle) if self.has(middle) else (middle, at)
+            last = last[1], middle
         return before, at
+
+    def _secant(self, a: float, b: float) -> float:
+        """A little past the zero, so that the far side closes in too."""
+        rise = self.guide(b) - self.guide(a)
+        step = -self.guide(b) * (b - a) / rise if rise else nan
+        return b + step + copysign(max(ulp(b), self.resolution * abs(b) / 4), step)

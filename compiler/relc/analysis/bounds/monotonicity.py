@@ -9,6 +9,7 @@ put at an end of its range only where that keeps the input valid.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 from relc.analysis.bounds.orders import Order, Row, members, merged, subsets
 from relc.analysis.bounds.trends import EITHER, FALLS, FLAT, RISES, Signs, Trends, joined, times
@@ -99,17 +100,25 @@ def _shifts(row: Row, order: Order, trends: Trends) -> Iterator[tuple[str, Signs
     """The mean over a row rises if the weight of every set that is closed upwards does."""
     for name in frozenset[str]().union(*(weight.parameters for weight in row.values())):
         moving = {to: weight for to, weight in row.items() if name in weight.parameters}
-        if trends.of(Expr.sum(moving.values()), name):
+        weights = tuple(moving.values())
+        if trends.of_sums(weights, (tuple(range(len(weights))),), name):
             yield name, EITHER  # it cannot move alone
         elif len(moving) > _MOST_TARGETS:
             yield name, min((_around(m, moving, name, order, trends) for m in moving), key=len)
         else:
-            upper = (
-                Expr.sum(moving[to] for to in part)
-                for part in subsets(moving)
-                if not any(order.at_most(a, b) for a in part for b in moving if b not in part)
-            )
-            yield name, joined(trends.of(weight, name) for weight in upper)
+            below = tuple(tuple(order.at_most(a, b) for b in moving) for a in moving)
+            yield name, trends.of_sums(weights, _upper_sets(below), name)
+
+
+@lru_cache(maxsize=1_024)
+def _upper_sets(below: tuple[tuple[bool, ...], ...]) -> tuple[tuple[int, ...], ...]:
+    """`below[a][b]` says that a is at most b."""
+    places = range(len(below))
+    return tuple(
+        part
+        for part in subsets(places)
+        if not any(below[a][b] for a in part for b in places if b not in part)
+    )
 
 
 def _around(middle: State, row: Row, name: str, order: Order, trends: Trends) -> Signs:

@@ -9,6 +9,7 @@ is kept, which is the stochastic order and holds for every horizon.
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import TypeVar
 
 from relc.analysis.bounds.trends import Trends
 from relc.model import properties as pctl
@@ -19,6 +20,7 @@ from relc.model.model import Model, Reward, State
 Row = dict[State, Expr]
 """The weight of each target. With rates, a state's own entry makes the sum 0."""
 
+_T = TypeVar("_T")
 _MOST_CUT, _MOST_COUPLED, _MOST_TARGETS = 300, 30, 6
 
 
@@ -38,7 +40,7 @@ def members(formula: pctl.Formula, states: frozenset[State]) -> frozenset[State]
     return None
 
 
-def subsets(items: Collection[State]) -> Iterator[tuple[State, ...]]:
+def subsets(items: Collection[_T]) -> Iterator[tuple[_T, ...]]:
     return (part for size in range(len(items)) for part in combinations(items, size + 1))
 
 

@@ -41,6 +41,7 @@ class Trends:
         self._box = box
         self._signs: dict[Expr, Signs] = {}
         self._trends: dict[tuple[Base, str], Signs] = {}
+        self._sums: dict[object, Signs] = {}
 
     def signs(self, expr: Expr) -> Signs:
         if expr not in self._signs:
@@ -63,6 +64,15 @@ class Trends:
             except NumberError:
                 self._trends[base, name] = EITHER
         return self._trends[base, name]
+
+    def of_sums(
+        self, exprs: tuple[Expr, ...], parts: tuple[tuple[int, ...], ...], name: str
+    ) -> Signs:
+        """Of the sum of each part of `exprs`. The rows of a large model ask the same few."""
+        if (key := (exprs, parts, name)) not in self._sums:
+            sums = (Expr.sum(exprs[place] for place in part) for part in parts)
+            self._sums[key] = joined(self.of(total, name) for total in sums)
+        return self._sums[key]
 
     def _trend(self, base: Expr | Derived, name: str) -> Signs:
         if isinstance(base, Function):
