@@ -4,6 +4,13 @@
 public final class Balancer {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_r1 = 1;
+    private static final int RANGE_r2 = 2;
+    private static final int UNDERFLOW = 3;
 
     private Balancer() {}
 
@@ -40,12 +47,14 @@ public final class Balancer {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.safe.value = NAN;
             out.safe.holds = false;
@@ -64,37 +73,73 @@ public final class Balancer {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter r1 must be in [0, 1]\n"
-            + "parameter r2 must be in [0, 1]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_r1:
+                return "parameter r1 must be in [0, 1]";
+            case RANGE_r2:
+                return "parameter r2 must be in [0, 1]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.r1 && in.r1 <= 1.0)) return 1;
-        if (!(0.0 <= in.r2 && in.r2 <= 1.0)) return 2;
-        final double t1 = 1.0 - in.r1;
-        final double t2 = in.r1 + in.r2 * t1;
-        final double t3 = in.r1 < in.r2 ? in.r1 : in.r2;
-        final double t4 = t2 < t3 ? t2 : t3;
-        final double t5 = 1.0 < t4 ? 1.0 : t4;
-        out.safe.value = t5;
-        out.safe.holds = 0.75 <= t5;
-        out.worst.value = t5;
-        final double t6 = in.r2 < in.r1 ? in.r1 : in.r2;
-        final double t7 = t6 < t2 ? t2 : t6;
-        final double t8 = 1.0 < t7 ? 1.0 : t7;
-        out.best.value = t8;
-        final boolean t9 = 2.2250738585072014e-308 <= t5;
-        final boolean t10 = 2.2250738585072014e-308 <= t8;
-        if (t9 && t10) return 0;
-        final boolean t11 = 0.0 < in.r1;
-        final boolean t12 = 0.0 < in.r2;
-        final boolean t13 = t11 || (0.0 < t1 && t12);
-        if (!(t9 || (!(t13 && t11 && t12) && t4 <= 0.0))) return 3;
-        if (!(t10 || (!(t13 || t11 || t12) && t7 <= 0.0))) return 3;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.r1 && in.r1 <= 1.0)) {
+            return RANGE_r1;
+        }
+        if (!(0.0 <= in.r2 && in.r2 <= 1.0)) {
+            return RANGE_r2;
+        }
+
+        // requirement safe, line 17: P>=0.75 [ F Success ]
+        // the reliability of component Server1, line 12
+        final double not_r1 = 1.0 - in.r1;
+
+        // state Primary, line 14
+        final double value_Primary = in.r1 + in.r2 * not_r1;
+
+        // state Enter, line 7
+        final double t1 = in.r1 < in.r2 ? in.r1 : in.r2;
+        final double value_Enter = value_Primary < t1 ? value_Primary : t1;
+
+        // requirement safe, line 17
+        final double safe_value = value_Enter > 1.0 ? 1.0 : value_Enter;
+        out.safe.value = safe_value;
+        out.safe.holds = safe_value >= 0.75;
+
+        // query worst, line 18: Pmin=? [ F Success ]
+        out.worst.value = safe_value;
+
+        // query best, line 19: Pmax=? [ F Success ]
+        // state Enter, line 7
+        final double t2 = in.r1 > in.r2 ? in.r1 : in.r2;
+        final double value_Enter_2 = value_Primary > t2 ? value_Primary : t2;
+
+        // query best, line 19
+        final double best_value = value_Enter_2 > 1.0 ? 1.0 : value_Enter_2;
+        out.best.value = best_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean safe_is_clear = safe_value >= LEAST_NORMAL;
+        final boolean best_is_clear = best_value >= LEAST_NORMAL;
+        if (safe_is_clear && best_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final boolean r1_is_positive = in.r1 > 0.0;
+        final boolean r2_is_positive = in.r2 > 0.0;
+        final boolean t3 = r1_is_positive || (not_r1 > 0.0 && r2_is_positive);
+        if (!(safe_is_clear || (!(t3 && r1_is_positive && r2_is_positive) && value_Enter <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(best_is_clear || (!(t3 || r1_is_positive || r2_is_positive)
+                    && value_Enter_2 <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

@@ -3,7 +3,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -13,9 +13,14 @@
 #endif
 typedef char balancer_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define BALANCER_LEAST 5e-324
+/* The least number that has all its digits. */
+#define BALANCER_LEAST_NORMAL 2.2250738585072014e-308
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool balancer_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = BALANCER_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -24,36 +29,67 @@ static bool balancer_is_ieee(void) {
 #endif
 }
 
-static int balancer_part1(const balancer_params *in, balancer_results *out, double *w) {
+static int balancer_compute(const balancer_params *in, balancer_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->r1 && in->r1 <= 1.0)) return BALANCER_RANGE_r1;
-    if (!(0.0 <= in->r2 && in->r2 <= 1.0)) return BALANCER_RANGE_r2;
-    const double t1 = 1.0 - in->r1;
-    const double t2 = in->r1 + in->r2 * t1;
-    const double t3 = in->r1 < in->r2 ? in->r1 : in->r2;
-    const double t4 = t2 < t3 ? t2 : t3;
-    const double t5 = 1.0 < t4 ? 1.0 : t4;
-    out->safe.value = t5;
-    out->safe.holds = 0.75 <= t5;
-    out->worst.value = t5;
-    const double t6 = in->r2 < in->r1 ? in->r1 : in->r2;
-    const double t7 = t6 < t2 ? t2 : t6;
-    const double t8 = 1.0 < t7 ? 1.0 : t7;
-    out->best.value = t8;
-    const bool t9 = 2.2250738585072014e-308 <= t5;
-    const bool t10 = 2.2250738585072014e-308 <= t8;
-    if (t9 && t10) return BALANCER_OK;
-    const bool t11 = 0.0 < in->r1;
-    const bool t12 = 0.0 < in->r2;
-    const bool t13 = t11 || (0.0 < t1 && t12);
-    if (!(t9 || (!(t13 && t11 && t12) && t4 <= 0.0))) return BALANCER_UNDERFLOW;
-    if (!(t10 || (!(t13 || t11 || t12) && t7 <= 0.0))) return BALANCER_UNDERFLOW;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->r1 && in->r1 <= 1.0)) {
+        return BALANCER_RANGE_r1;
+    }
+    if (!(0.0 <= in->r2 && in->r2 <= 1.0)) {
+        return BALANCER_RANGE_r2;
+    }
+
+    /* requirement safe, line 17: P>=0.75 [ F Success ] */
+    /* the reliability of component Server1, line 12 */
+    const double not_r1 = 1.0 - in->r1;
+
+    /* state Primary, line 14 */
+    const double value_Primary = in->r1 + in->r2 * not_r1;
+
+    /* state Enter, line 7 */
+    const double t1 = in->r1 < in->r2 ? in->r1 : in->r2;
+    const double value_Enter = value_Primary < t1 ? value_Primary : t1;
+
+    /* requirement safe, line 17 */
+    const double safe_value = value_Enter > 1.0 ? 1.0 : value_Enter;
+    out->safe.value = safe_value;
+    out->safe.holds = safe_value >= 0.75;
+
+    /* query worst, line 18: Pmin=? [ F Success ] */
+    out->worst.value = safe_value;
+
+    /* query best, line 19: Pmax=? [ F Success ] */
+    /* state Enter, line 7 */
+    const double t2 = in->r1 > in->r2 ? in->r1 : in->r2;
+    const double value_Enter_2 = value_Primary > t2 ? value_Primary : t2;
+
+    /* query best, line 19 */
+    const double best_value = value_Enter_2 > 1.0 ? 1.0 : value_Enter_2;
+    out->best.value = best_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool safe_is_clear = safe_value >= BALANCER_LEAST_NORMAL;
+    const bool best_is_clear = best_value >= BALANCER_LEAST_NORMAL;
+    if (safe_is_clear && best_is_clear) {
+        return BALANCER_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const bool r1_is_positive = in->r1 > 0.0;
+    const bool r2_is_positive = in->r2 > 0.0;
+    const bool t3 = r1_is_positive || (not_r1 > 0.0 && r2_is_positive);
+    if (!(safe_is_clear || (!(t3 && r1_is_positive && r2_is_positive) && value_Enter <= 0.0))) {
+        return BALANCER_UNDERFLOW;
+    }
+    if (!(best_is_clear || (!(t3 || r1_is_positive || r2_is_positive) && value_Enter_2 <= 0.0))) {
+        return BALANCER_UNDERFLOW;
+    }
     return BALANCER_OK;
 }
 
 int balancer_evaluate(const balancer_params *in, balancer_results *out, balancer_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = balancer_is_ieee() ? balancer_part1(in, out, w) : BALANCER_ARITHMETIC;
+    int status = balancer_is_ieee() ? balancer_compute(in, out, w) : BALANCER_ARITHMETIC;
     if (status > BALANCER_OK) {
         out->safe.value = BALANCER_NAN;
         out->safe.holds = false;

@@ -68,7 +68,8 @@ static inline const char *balancer_message(int status) {
     case BALANCER_RANGE_r1: return "parameter r1 must be in [0, 1]";
     case BALANCER_RANGE_r2: return "parameter r2 must be in [0, 1]";
     case BALANCER_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case BALANCER_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case BALANCER_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
+        "regrouped; build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

@@ -27,25 +27,26 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    safe: _Result  # P>=0.75 [ F Success ]
-    worst: _Result  # Pmin=? [ F Success ]
-    best: _Result  # Pmax=? [ F Success ]
-    ok: _Bool
+    safe: Result  # P>=0.75 [ F Success ]
+    worst: Result  # Pmin=? [ F Success ]
+    best: Result  # Pmax=? [ F Success ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -55,44 +56,67 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        r1 = _float(r1)
-    except _Unreadable:
-        raise _Error("parameter r1 must be a number") from None
-    try:
-        r2 = _float(r2)
-    except _Unreadable:
-        raise _Error("parameter r2 must be a number") from None
+        r1 = float(r1)
+        r2 = float(r2)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= r1 and r1 <= 1.0):
-        raise _Error("parameter r1 must be in [0, 1]")
-    if not (0.0 <= r2 and r2 <= 1.0):
-        raise _Error("parameter r2 must be in [0, 1]")
-    _t1 = 1.0 - r1
-    _t2 = r1 + r2 * _t1
-    _t3 = r1 if r1 < r2 else r2
-    _t4 = _t2 if _t2 < _t3 else _t3
-    _t5 = 1.0 if 1.0 < _t4 else _t4
-    _value0 = _t5
-    _holds0 = 0.75 <= _t5
-    _value1 = _t5
-    _t6 = r1 if r2 < r1 else r2
-    _t7 = _t2 if _t6 < _t2 else _t6
-    _t8 = 1.0 if 1.0 < _t7 else _t7
-    _value2 = _t8
-    _t9 = 2.2250738585072014e-308 <= _t5
-    _t10 = 2.2250738585072014e-308 <= _t8
-    if not (_t9 and _t10):
-        _t11 = 0.0 < r1
-        _t12 = 0.0 < r2
-        _t13 = _t11 or (0.0 < _t1 and _t12)
-        if not (_t9 or (not (_t13 and _t11 and _t12) and _t4 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t10 or (not (_t13 or _t11 or _t12) and _t7 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.safe = _Result(_value0, _holds0)
-    _Out.worst = _Result(_value1, None)
-    _Out.best = _Result(_value2, None)
-    _Out.ok = _holds0
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= r1 <= 1.0:
+        raise ValueError("parameter r1 must be in [0, 1]")
+    if not 0.0 <= r2 <= 1.0:
+        raise ValueError("parameter r2 must be in [0, 1]")
+
+    # requirement safe, line 17: P>=0.75 [ F Success ]
+    # the reliability of component Server1, line 12
+    not_r1 = 1.0 - r1
+
+    # state Primary, line 14
+    value_Primary = r1 + r2 * not_r1
+
+    # state Enter, line 7
+    t1 = r1 if r1 < r2 else r2
+    value_Enter = value_Primary if value_Primary < t1 else t1
+
+    # requirement safe, line 17
+    safe_value = 1.0 if value_Enter > 1.0 else value_Enter
+    safe_holds = safe_value >= 0.75
+
+    # query worst, line 18: Pmin=? [ F Success ]
+    worst_value = safe_value
+
+    # query best, line 19: Pmax=? [ F Success ]
+    # state Enter, line 7
+    t2 = r1 if r1 > r2 else r2
+    value_Enter_2 = value_Primary if value_Primary > t2 else t2
+
+    # query best, line 19
+    best_value = 1.0 if value_Enter_2 > 1.0 else value_Enter_2
+
+    # underflow cannot have harmed a value that is far above the least number
+    safe_is_clear = safe_value >= _LEAST_NORMAL
+    best_is_clear = best_value >= _LEAST_NORMAL
+    if not (safe_is_clear and best_is_clear):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        r1_is_positive = r1 > 0.0
+        r2_is_positive = r2 > 0.0
+        t3 = r1_is_positive or (not_r1 > 0.0 and r2_is_positive)
+        if not (
+            safe_is_clear or (not (t3 and r1_is_positive and r2_is_positive) and value_Enter <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (
+            best_is_clear or (not (t3 or r1_is_positive or r2_is_positive) and value_Enter_2 <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.safe = Result(safe_value, safe_holds)
+    results.worst = Result(worst_value, None)
+    results.best = Result(best_value, None)
+    results.ok = safe_holds
+    return results

@@ -4,6 +4,14 @@
 public final class Checkout {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_buy = 1;
+    private static final int RANGE_provider = 2;
+    private static final int RANGE_again = 3;
+    private static final int UNDERFLOW = 4;
 
     private Checkout() {}
 
@@ -39,12 +47,14 @@ public final class Checkout {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.few_lost.value = NAN;
             out.few_lost.holds = false;
@@ -57,31 +67,63 @@ public final class Checkout {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter buy must be in [0, 1]\n"
-            + "parameter provider must be in [0, 1]\n"
-            + "parameter again must be in [0, 1]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_buy:
+                return "parameter buy must be in [0, 1]";
+            case RANGE_provider:
+                return "parameter provider must be in [0, 1]";
+            case RANGE_again:
+                return "parameter again must be in [0, 1]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.buy && in.buy <= 1.0)) return 1;
-        if (!(0.0 <= in.provider && in.provider <= 1.0)) return 2;
-        if (!(0.0 <= in.again && in.again <= 1.0)) return 3;
-        final double t1 = 1.0 - in.provider;
-        final double t2 = 1.0 - in.again;
-        final double t3 = t1 * t2;
-        final boolean t4 = 0.0 < t1 && 0.0 < t2;
-        final double t5 = 0.0 < in.provider || t4 ? in.provider + t3 : 1.0;
-        final double t6 = in.buy * (t3 / (2.2250738585072014e-308 < t5 ? t5 : 2.2250738585072014e-308));
-        final double t7 = 1.0 < t6 ? 1.0 : t6;
-        out.few_lost.value = t7;
-        out.few_lost.holds = t7 <= 0.01;
-        final boolean t8 = 2.2250738585072014e-308 <= t5 * t7;
-        if (t8) return 0;
-        if (!(t8 || (!(0.0 < in.buy && t4) && t6 <= 0.0))) return 4;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.buy && in.buy <= 1.0)) {
+            return RANGE_buy;
+        }
+        if (!(0.0 <= in.provider && in.provider <= 1.0)) {
+            return RANGE_provider;
+        }
+        if (!(0.0 <= in.again && in.again <= 1.0)) {
+            return RANGE_again;
+        }
+
+        // requirement few_lost, line 14: P<=0.01 [ F Lost ]
+        // the reliability of component Pay, line 10
+        final double not_provider = 1.0 - in.provider;
+
+        // the arcs of state Sorry, line 11
+        final double not_again = 1.0 - in.again;
+
+        // state Pay, line 10
+        final double t1 = not_provider * not_again;
+        final boolean t2 = not_provider > 0.0 && not_again > 0.0;
+        final double leave_Pay = in.provider > 0.0 || t2 ? in.provider + t1 : 1.0;
+        final double value_Pay = t1 / (leave_Pay > LEAST_NORMAL ? leave_Pay : LEAST_NORMAL);
+
+        // state Cart, line 9
+        final double value_Cart = in.buy * value_Pay;
+
+        // requirement few_lost, line 14
+        final double few_lost_value = value_Cart > 1.0 ? 1.0 : value_Cart;
+        out.few_lost.value = few_lost_value;
+        out.few_lost.holds = few_lost_value <= 0.01;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean few_lost_is_clear = leave_Pay * few_lost_value >= LEAST_NORMAL;
+        if (few_lost_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        if (!(few_lost_is_clear || (!(in.buy > 0.0 && t2) && value_Cart <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

@@ -3,7 +3,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -13,9 +13,14 @@
 #endif
 typedef char checkout_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define CHECKOUT_LEAST 5e-324
+/* The least number that has all its digits. */
+#define CHECKOUT_LEAST_NORMAL 2.2250738585072014e-308
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool checkout_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = CHECKOUT_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -24,29 +29,57 @@ static bool checkout_is_ieee(void) {
 #endif
 }
 
-static int checkout_part1(const checkout_params *in, checkout_results *out, double *w) {
+static int checkout_compute(const checkout_params *in, checkout_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->buy && in->buy <= 1.0)) return CHECKOUT_RANGE_buy;
-    if (!(0.0 <= in->provider && in->provider <= 1.0)) return CHECKOUT_RANGE_provider;
-    if (!(0.0 <= in->again && in->again <= 1.0)) return CHECKOUT_RANGE_again;
-    const double t1 = 1.0 - in->provider;
-    const double t2 = 1.0 - in->again;
-    const double t3 = t1 * t2;
-    const bool t4 = 0.0 < t1 && 0.0 < t2;
-    const double t5 = 0.0 < in->provider || t4 ? in->provider + t3 : 1.0;
-    const double t6 = in->buy * (t3 / (2.2250738585072014e-308 < t5 ? t5 : 2.2250738585072014e-308));
-    const double t7 = 1.0 < t6 ? 1.0 : t6;
-    out->few_lost.value = t7;
-    out->few_lost.holds = t7 <= 0.01;
-    const bool t8 = 2.2250738585072014e-308 <= t5 * t7;
-    if (t8) return CHECKOUT_OK;
-    if (!(t8 || (!(0.0 < in->buy && t4) && t6 <= 0.0))) return CHECKOUT_UNDERFLOW;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->buy && in->buy <= 1.0)) {
+        return CHECKOUT_RANGE_buy;
+    }
+    if (!(0.0 <= in->provider && in->provider <= 1.0)) {
+        return CHECKOUT_RANGE_provider;
+    }
+    if (!(0.0 <= in->again && in->again <= 1.0)) {
+        return CHECKOUT_RANGE_again;
+    }
+
+    /* requirement few_lost, line 14: P<=0.01 [ F Lost ] */
+    /* the reliability of component Pay, line 10 */
+    const double not_provider = 1.0 - in->provider;
+
+    /* the arcs of state Sorry, line 11 */
+    const double not_again = 1.0 - in->again;
+
+    /* state Pay, line 10 */
+    const double t1 = not_provider * not_again;
+    const bool t2 = not_provider > 0.0 && not_again > 0.0;
+    const double leave_Pay = in->provider > 0.0 || t2 ? in->provider + t1 : 1.0;
+    const double value_Pay = t1
+        / (leave_Pay > CHECKOUT_LEAST_NORMAL ? leave_Pay : CHECKOUT_LEAST_NORMAL);
+
+    /* state Cart, line 9 */
+    const double value_Cart = in->buy * value_Pay;
+
+    /* requirement few_lost, line 14 */
+    const double few_lost_value = value_Cart > 1.0 ? 1.0 : value_Cart;
+    out->few_lost.value = few_lost_value;
+    out->few_lost.holds = few_lost_value <= 0.01;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool few_lost_is_clear = leave_Pay * few_lost_value >= CHECKOUT_LEAST_NORMAL;
+    if (few_lost_is_clear) {
+        return CHECKOUT_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    if (!(few_lost_is_clear || (!(in->buy > 0.0 && t2) && value_Cart <= 0.0))) {
+        return CHECKOUT_UNDERFLOW;
+    }
     return CHECKOUT_OK;
 }
 
 int checkout_evaluate(const checkout_params *in, checkout_results *out, checkout_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = checkout_is_ieee() ? checkout_part1(in, out, w) : CHECKOUT_ARITHMETIC;
+    int status = checkout_is_ieee() ? checkout_compute(in, out, w) : CHECKOUT_ARITHMETIC;
     if (status > CHECKOUT_OK) {
         out->few_lost.value = CHECKOUT_NAN;
         out->few_lost.holds = false;

@@ -69,7 +69,8 @@ static inline const char *checkout_message(int status) {
     case CHECKOUT_RANGE_provider: return "parameter provider must be in [0, 1]";
     case CHECKOUT_RANGE_again: return "parameter again must be in [0, 1]";
     case CHECKOUT_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case CHECKOUT_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case CHECKOUT_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
+        "regrouped; build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

@@ -28,23 +28,24 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    few_lost: _Result  # P<=0.01 [ F Lost ]
-    ok: _Bool
+    few_lost: Result  # P<=0.01 [ F Lost ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -55,39 +56,52 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        buy = _float(buy)
-    except _Unreadable:
-        raise _Error("parameter buy must be a number") from None
-    try:
-        provider = _float(provider)
-    except _Unreadable:
-        raise _Error("parameter provider must be a number") from None
-    try:
-        again = _float(again)
-    except _Unreadable:
-        raise _Error("parameter again must be a number") from None
+        buy = float(buy)
+        provider = float(provider)
+        again = float(again)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= buy and buy <= 1.0):
-        raise _Error("parameter buy must be in [0, 1]")
-    if not (0.0 <= provider and provider <= 1.0):
-        raise _Error("parameter provider must be in [0, 1]")
-    if not (0.0 <= again and again <= 1.0):
-        raise _Error("parameter again must be in [0, 1]")
-    _t1 = 1.0 - provider
-    _t2 = 1.0 - again
-    _t3 = _t1 * _t2
-    _t4 = 0.0 < _t1 and 0.0 < _t2
-    _t5 = provider + _t3 if 0.0 < provider or _t4 else 1.0
-    _t6 = buy * (_t3 / (_t5 if 2.2250738585072014e-308 < _t5 else 2.2250738585072014e-308))
-    _t7 = 1.0 if 1.0 < _t6 else _t6
-    _value0 = _t7
-    _holds0 = _t7 <= 0.01
-    _t8 = 2.2250738585072014e-308 <= _t5 * _t7
-    if not _t8:
-        if not (_t8 or (not (0.0 < buy and _t4) and _t6 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.few_lost = _Result(_value0, _holds0)
-    _Out.ok = _holds0
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= buy <= 1.0:
+        raise ValueError("parameter buy must be in [0, 1]")
+    if not 0.0 <= provider <= 1.0:
+        raise ValueError("parameter provider must be in [0, 1]")
+    if not 0.0 <= again <= 1.0:
+        raise ValueError("parameter again must be in [0, 1]")
+
+    # requirement few_lost, line 14: P<=0.01 [ F Lost ]
+    # the reliability of component Pay, line 10
+    not_provider = 1.0 - provider
+
+    # the arcs of state Sorry, line 11
+    not_again = 1.0 - again
+
+    # state Pay, line 10
+    t1 = not_provider * not_again
+    t2 = not_provider > 0.0 and not_again > 0.0
+    leave_Pay = provider + t1 if provider > 0.0 or t2 else 1.0
+    value_Pay = t1 / (leave_Pay if leave_Pay > _LEAST_NORMAL else _LEAST_NORMAL)
+
+    # state Cart, line 9
+    value_Cart = buy * value_Pay
+
+    # requirement few_lost, line 14
+    few_lost_value = 1.0 if value_Cart > 1.0 else value_Cart
+    few_lost_holds = few_lost_value <= 0.01
+
+    # underflow cannot have harmed a value that is far above the least number
+    few_lost_is_clear = leave_Pay * few_lost_value >= _LEAST_NORMAL
+    if not few_lost_is_clear:
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        if not (few_lost_is_clear or (not (buy > 0.0 and t2) and value_Cart <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.few_lost = Result(few_lost_value, few_lost_holds)
+    results.ok = few_lost_holds
+    return results

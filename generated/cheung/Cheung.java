@@ -4,6 +4,21 @@
 public final class Cheung {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_r1 = 1;
+    private static final int RANGE_r2 = 2;
+    private static final int RANGE_r3 = 3;
+    private static final int RANGE_r4 = 4;
+    private static final int RANGE_r5 = 5;
+    private static final int RANGE_r6 = 6;
+    private static final int RANGE_r7 = 7;
+    private static final int RANGE_r8 = 8;
+    private static final int RANGE_r9 = 9;
+    private static final int RANGE_r10 = 10;
+    private static final int UNDERFLOW = 11;
 
     private Cheung() {}
 
@@ -46,12 +61,14 @@ public final class Cheung {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.reliable.value = NAN;
             out.reliable.holds = false;
@@ -64,86 +81,177 @@ public final class Cheung {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter r1 must be in [0, 1]\n"
-            + "parameter r2 must be in [0, 1]\n"
-            + "parameter r3 must be in [0, 1]\n"
-            + "parameter r4 must be in [0, 1]\n"
-            + "parameter r5 must be in [0, 1]\n"
-            + "parameter r6 must be in [0, 1]\n"
-            + "parameter r7 must be in [0, 1]\n"
-            + "parameter r8 must be in [0, 1]\n"
-            + "parameter r9 must be in [0, 1]\n"
-            + "parameter r10 must be in [0, 1]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_r1:
+                return "parameter r1 must be in [0, 1]";
+            case RANGE_r2:
+                return "parameter r2 must be in [0, 1]";
+            case RANGE_r3:
+                return "parameter r3 must be in [0, 1]";
+            case RANGE_r4:
+                return "parameter r4 must be in [0, 1]";
+            case RANGE_r5:
+                return "parameter r5 must be in [0, 1]";
+            case RANGE_r6:
+                return "parameter r6 must be in [0, 1]";
+            case RANGE_r7:
+                return "parameter r7 must be in [0, 1]";
+            case RANGE_r8:
+                return "parameter r8 must be in [0, 1]";
+            case RANGE_r9:
+                return "parameter r9 must be in [0, 1]";
+            case RANGE_r10:
+                return "parameter r10 must be in [0, 1]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.r1 && in.r1 <= 1.0)) return 1;
-        if (!(0.0 <= in.r2 && in.r2 <= 1.0)) return 2;
-        if (!(0.0 <= in.r3 && in.r3 <= 1.0)) return 3;
-        if (!(0.0 <= in.r4 && in.r4 <= 1.0)) return 4;
-        if (!(0.0 <= in.r5 && in.r5 <= 1.0)) return 5;
-        if (!(0.0 <= in.r6 && in.r6 <= 1.0)) return 6;
-        if (!(0.0 <= in.r7 && in.r7 <= 1.0)) return 7;
-        if (!(0.0 <= in.r8 && in.r8 <= 1.0)) return 8;
-        if (!(0.0 <= in.r9 && in.r9 <= 1.0)) return 9;
-        if (!(0.0 <= in.r10 && in.r10 <= 1.0)) return 10;
-        final double t1 = 1.0 - in.r3;
-        final double t2 = 1.0 - in.r5;
-        final double t3 = 0.9 * in.r10 * in.r9;
-        final double t4 = 1.0 - in.r9 + 0.9 * in.r9;
-        final double t5 = 0.75 * in.r10 * in.r8;
-        final double t6 = 0.1 * in.r9;
-        final double t7 = 0.7 * in.r2;
-        final double t8 = 0.3 * in.r2;
-        final double t9 = 0.4 * in.r5;
-        final double t10 = 0.6 * in.r5;
-        final double t11 = 0.5 * in.r7;
-        final double t12 = 0.6 * in.r4;
-        final double t13 = t7 * t11;
-        final double t14 = t8 * t11 + in.r3 * t13;
-        final double t15 = t6 * t11 + t10 * t14;
-        final double t16 = 1.0 - in.r7 + t4 * t11 + (1.0 - in.r2) * t11 + t1 * t13 + t2 * t14;
-        final double t17 = t15 + t16;
-        final double t18 = 2.2250738585072014e-308 < t17 ? t17 : 2.2250738585072014e-308;
-        final double t19 = 0.3 * in.r6 * t12;
-        final double t20 = 0.4 * in.r4 + in.r3 * t19;
-        final double t21 = (t19 + t9 * t20) / t18;
-        final double t22 = 0.1 * in.r6 * t12 + t6 * t19 + t10 * t20 + t15 * t21;
-        final double t23 = 1.0 - in.r4 + (1.0 - in.r6) * t12 + t4 * t19 + t1 * t19 + t2 * t20 + t16 * t21;
-        final double t24 = (1.0 - in.r8 + 0.75 * in.r8) * t22 + t23;
-        final double t25 = t3 * t11;
-        final double t26 = (t3 * t19 + t21 * t25 + t5 * t22) / (t24 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t24);
-        final double t27 = t5 + 0.25 * in.r8 * t26;
-        final double t28 = t9 * ((t25 + t15 * t27) / t18) + t10 * t27;
-        final double t29 = in.r3 * t28;
-        final double t30 = in.r1 * (0.6 * (t7 * t29 + t8 * t28) + 0.2 * t29 + 0.2 * t26);
-        final double t31 = 1.0 < t30 ? 1.0 : t30;
-        out.reliable.value = t31;
-        out.reliable.holds = 0.8 <= t31;
-        final boolean t32 = 2.2250738585072014e-308 <= t17 * t24 * t31;
-        if (t32) return 0;
-        final boolean t33 = 0.0 < in.r2;
-        final boolean t34 = 0.0 < in.r3;
-        final boolean t35 = 0.0 < in.r4;
-        final boolean t36 = 0.0 < in.r5;
-        final boolean t37 = 0.0 < in.r7;
-        final boolean t38 = 0.0 < in.r8;
-        final boolean t39 = 0.0 < in.r9;
-        final boolean t40 = 0.0 < in.r10;
-        final boolean t41 = t39 && t40;
-        final boolean t42 = t38 && t40;
-        final boolean t43 = t35 && 0.0 < in.r6;
-        final boolean t44 = t43 || (t36 && (t35 || (t34 && t43)));
-        final boolean t45 = t37 && t41;
-        final boolean t46 = (t42 && t44) || (t41 && t43) || (t44 && t45);
-        final boolean t47 = t42 || (t38 && t46);
-        final boolean t48 = (t36 && (t45 || (((t37 && t39) || (t36 && t33 && t37)) && t47))) || (t36 && t47);
-        final boolean t49 = t34 && t48;
-        if (!(t32 || (!(0.0 < in.r1 && (t46 || t49 || (t33 && t49) || (t33 && t48))) && t30 <= 0.0))) return 11;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.r1 && in.r1 <= 1.0)) {
+            return RANGE_r1;
+        }
+        if (!(0.0 <= in.r2 && in.r2 <= 1.0)) {
+            return RANGE_r2;
+        }
+        if (!(0.0 <= in.r3 && in.r3 <= 1.0)) {
+            return RANGE_r3;
+        }
+        if (!(0.0 <= in.r4 && in.r4 <= 1.0)) {
+            return RANGE_r4;
+        }
+        if (!(0.0 <= in.r5 && in.r5 <= 1.0)) {
+            return RANGE_r5;
+        }
+        if (!(0.0 <= in.r6 && in.r6 <= 1.0)) {
+            return RANGE_r6;
+        }
+        if (!(0.0 <= in.r7 && in.r7 <= 1.0)) {
+            return RANGE_r7;
+        }
+        if (!(0.0 <= in.r8 && in.r8 <= 1.0)) {
+            return RANGE_r8;
+        }
+        if (!(0.0 <= in.r9 && in.r9 <= 1.0)) {
+            return RANGE_r9;
+        }
+        if (!(0.0 <= in.r10 && in.r10 <= 1.0)) {
+            return RANGE_r10;
+        }
+
+        // requirement reliable, line 20: P>=0.8 [ F Done ]
+        // the reliability of component N3, line 10
+        final double not_r3 = 1.0 - in.r3;
+
+        // the reliability of component N5, line 12
+        final double not_r5 = 1.0 - in.r5;
+
+        // state N9, line 16
+        final double gain_N9 = 0.9 * in.r10 * in.r9;
+        final double exit_N9 = 1.0 - in.r9 + 0.9 * in.r9;
+
+        // state N8, line 15
+        final double gain_N8 = 0.75 * in.r10 * in.r8;
+
+        // state N9, line 16
+        final double N9_toward_N8 = 0.1 * in.r9;
+
+        // state N2, line 9
+        final double N2_toward_N3 = 0.7 * in.r2;
+        final double N2_toward_N5 = 0.3 * in.r2;
+
+        // state N5, line 12
+        final double N5_toward_N7 = 0.4 * in.r5;
+        final double N5_toward_N8 = 0.6 * in.r5;
+
+        // state N7, line 14
+        final double N7_toward_N2 = 0.5 * in.r7;
+
+        // state N4, line 11
+        final double N4_toward_N6 = 0.6 * in.r4;
+
+        // state N7, line 14
+        final double t1 = N2_toward_N3 * N7_toward_N2;
+        final double t2 = N2_toward_N5 * N7_toward_N2 + in.r3 * t1;
+        final double t3 = N9_toward_N8 * N7_toward_N2 + N5_toward_N8 * t2;
+        final double t4 = 1.0 - in.r7 + exit_N9 * N7_toward_N2 + (1.0 - in.r2) * N7_toward_N2
+            + not_r3 * t1 + not_r5 * t2;
+        final double leave_N7 = t3 + t4;
+        final double leave_N7_floored = leave_N7 > LEAST_NORMAL ? leave_N7 : LEAST_NORMAL;
+
+        // state N4, line 11
+        final double t5 = 0.3 * in.r6 * N4_toward_N6;
+        final double t6 = 0.4 * in.r4 + in.r3 * t5;
+        final double t7 = (t5 + N5_toward_N7 * t6) / leave_N7_floored;
+        final double t8 = 0.1 * in.r6 * N4_toward_N6 + N9_toward_N8 * t5 + N5_toward_N8 * t6
+            + t3 * t7;
+        final double t9 = 1.0 - in.r4 + (1.0 - in.r6) * N4_toward_N6 + exit_N9 * t5 + not_r3 * t5
+            + not_r5 * t6 + t4 * t7;
+        final double leave_N4 = (1.0 - in.r8 + 0.75 * in.r8) * t8 + t9;
+
+        // state N7, line 14
+        final double t10 = gain_N9 * N7_toward_N2;
+
+        // state N4, line 11
+        final double value_N4 = (gain_N9 * t5 + t7 * t10 + gain_N8 * t8)
+            / (leave_N4 < LEAST_NORMAL ? LEAST_NORMAL : leave_N4);
+
+        // state N8, line 15
+        final double t11 = gain_N8 + 0.25 * in.r8 * value_N4;
+
+        // state N5, line 12
+        final double t12 = N5_toward_N7 * ((t10 + t3 * t11) / leave_N7_floored)
+            + N5_toward_N8 * t11;
+
+        // state N3, line 10
+        final double value_N3 = in.r3 * t12;
+
+        // state N2, line 9
+        final double value_N2 = N2_toward_N3 * value_N3 + N2_toward_N5 * t12;
+
+        // state N1, line 8
+        final double value_N1 = in.r1 * (0.6 * value_N2 + 0.2 * value_N3 + 0.2 * value_N4);
+
+        // requirement reliable, line 20
+        final double reliable_value = value_N1 > 1.0 ? 1.0 : value_N1;
+        out.reliable.value = reliable_value;
+        out.reliable.holds = reliable_value >= 0.8;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean reliable_is_clear = leave_N7 * leave_N4 * reliable_value >= LEAST_NORMAL;
+        if (reliable_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final boolean r2_is_positive = in.r2 > 0.0;
+        final boolean r3_is_positive = in.r3 > 0.0;
+        final boolean r4_is_positive = in.r4 > 0.0;
+        final boolean r5_is_positive = in.r5 > 0.0;
+        final boolean r7_is_positive = in.r7 > 0.0;
+        final boolean r8_is_positive = in.r8 > 0.0;
+        final boolean r9_is_positive = in.r9 > 0.0;
+        final boolean r10_is_positive = in.r10 > 0.0;
+        final boolean t13 = r9_is_positive && r10_is_positive;
+        final boolean t14 = r8_is_positive && r10_is_positive;
+        final boolean t15 = r4_is_positive && in.r6 > 0.0;
+        final boolean t16 = t15 || (r5_is_positive && (r4_is_positive || (r3_is_positive && t15)));
+        final boolean t17 = r7_is_positive && t13;
+        final boolean t18 = (t14 && t16) || (t13 && t15) || (t16 && t17);
+        final boolean t19 = t14 || (r8_is_positive && t18);
+        final boolean t20 = (r5_is_positive
+                && (t17 || (((r7_is_positive && r9_is_positive)
+                    || (r5_is_positive && r2_is_positive && r7_is_positive)) && t19)))
+            || (r5_is_positive && t19);
+        final boolean t21 = r3_is_positive && t20;
+        if (!(reliable_is_clear || (!(in.r1 > 0.0
+                        && (t18 || t21 || (r2_is_positive && t21) || (r2_is_positive && t20)))
+                    && value_N1 <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

@@ -6,7 +6,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -15,6 +15,11 @@
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
 typedef char cheung_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
+
+/* The least positive number. */
+#define CHEUNG_LEAST 5e-324
+/* The least number that has all its digits. */
+#define CHEUNG_LEAST_NORMAL 2.2250738585072014e-308
 
 /* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
  * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
@@ -46,7 +51,7 @@ static inline int cheung_outside(const double *values, int count, double high) {
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool cheung_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = CHEUNG_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -55,72 +60,132 @@ static bool cheung_is_ieee(void) {
 #endif
 }
 
-static int cheung_part1(const cheung_params *in, cheung_results *out, double *w) {
+static int cheung_compute(const cheung_params *in, cheung_results *out, double *w) {
     (void)in, (void)out, (void)w;
+    /* each parameter is in its range */
     {
-        const double given[10] = {in->r1, in->r2, in->r3, in->r4, in->r5, in->r6, in->r7, in->r8, in->r9, in->r10};
+        const double given[10] = {in->r1, in->r2, in->r3, in->r4, in->r5, in->r6, in->r7, in->r8,
+            in->r9, in->r10};
         const int bad = cheung_outside(given, 10, 1.0);
-        if (bad >= 0) { return CHEUNG_RANGE_r1 + bad; }
+        if (bad >= 0) {
+            return CHEUNG_RANGE_r1 + bad;
+        }
     }
-    const double t1 = 1.0 - in->r3;
-    const double t2 = 1.0 - in->r5;
-    const double t3 = 0.9 * in->r10 * in->r9;
-    const double t4 = 1.0 - in->r9 + 0.9 * in->r9;
-    const double t5 = 0.75 * in->r10 * in->r8;
-    const double t6 = 0.1 * in->r9;
-    const double t7 = 0.7 * in->r2;
-    const double t8 = 0.3 * in->r2;
-    const double t9 = 0.4 * in->r5;
-    const double t10 = 0.6 * in->r5;
-    const double t11 = 0.5 * in->r7;
-    const double t12 = 0.6 * in->r4;
-    const double t13 = t7 * t11;
-    const double t14 = t8 * t11 + in->r3 * t13;
-    const double t15 = t6 * t11 + t10 * t14;
-    const double t16 = 1.0 - in->r7 + t4 * t11 + (1.0 - in->r2) * t11 + t1 * t13 + t2 * t14;
-    const double t17 = t15 + t16;
-    const double t18 = 2.2250738585072014e-308 < t17 ? t17 : 2.2250738585072014e-308;
-    const double t19 = 0.3 * in->r6 * t12;
-    const double t20 = 0.4 * in->r4 + in->r3 * t19;
-    const double t21 = (t19 + t9 * t20) / t18;
-    const double t22 = 0.1 * in->r6 * t12 + t6 * t19 + t10 * t20 + t15 * t21;
-    const double t23 = 1.0 - in->r4 + (1.0 - in->r6) * t12 + t4 * t19 + t1 * t19 + t2 * t20 + t16 * t21;
-    const double t24 = (1.0 - in->r8 + 0.75 * in->r8) * t22 + t23;
-    const double t25 = t3 * t11;
-    const double t26 = (t3 * t19 + t21 * t25 + t5 * t22) / (t24 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t24);
-    const double t27 = t5 + 0.25 * in->r8 * t26;
-    const double t28 = t9 * ((t25 + t15 * t27) / t18) + t10 * t27;
-    const double t29 = in->r3 * t28;
-    const double t30 = in->r1 * (0.6 * (t7 * t29 + t8 * t28) + 0.2 * t29 + 0.2 * t26);
-    const double t31 = 1.0 < t30 ? 1.0 : t30;
-    out->reliable.value = t31;
-    out->reliable.holds = 0.8 <= t31;
-    const bool t32 = 2.2250738585072014e-308 <= t17 * t24 * t31;
-    if (t32) return CHEUNG_OK;
-    const bool t33 = 0.0 < in->r2;
-    const bool t34 = 0.0 < in->r3;
-    const bool t35 = 0.0 < in->r4;
-    const bool t36 = 0.0 < in->r5;
-    const bool t37 = 0.0 < in->r7;
-    const bool t38 = 0.0 < in->r8;
-    const bool t39 = 0.0 < in->r9;
-    const bool t40 = 0.0 < in->r10;
-    const bool t41 = t39 && t40;
-    const bool t42 = t38 && t40;
-    const bool t43 = t35 && 0.0 < in->r6;
-    const bool t44 = t43 || (t36 && (t35 || (t34 && t43)));
-    const bool t45 = t37 && t41;
-    const bool t46 = (t42 && t44) || (t41 && t43) || (t44 && t45);
-    const bool t47 = t42 || (t38 && t46);
-    const bool t48 = (t36 && (t45 || (((t37 && t39) || (t36 && t33 && t37)) && t47))) || (t36 && t47);
-    const bool t49 = t34 && t48;
-    if (!(t32 || (!(0.0 < in->r1 && (t46 || t49 || (t33 && t49) || (t33 && t48))) && t30 <= 0.0))) return CHEUNG_UNDERFLOW;
+
+    /* requirement reliable, line 20: P>=0.8 [ F Done ] */
+    /* the reliability of component N3, line 10 */
+    const double not_r3 = 1.0 - in->r3;
+
+    /* the reliability of component N5, line 12 */
+    const double not_r5 = 1.0 - in->r5;
+
+    /* state N9, line 16 */
+    const double gain_N9 = 0.9 * in->r10 * in->r9;
+    const double exit_N9 = 1.0 - in->r9 + 0.9 * in->r9;
+
+    /* state N8, line 15 */
+    const double gain_N8 = 0.75 * in->r10 * in->r8;
+
+    /* state N9, line 16 */
+    const double N9_toward_N8 = 0.1 * in->r9;
+
+    /* state N2, line 9 */
+    const double N2_toward_N3 = 0.7 * in->r2;
+    const double N2_toward_N5 = 0.3 * in->r2;
+
+    /* state N5, line 12 */
+    const double N5_toward_N7 = 0.4 * in->r5;
+    const double N5_toward_N8 = 0.6 * in->r5;
+
+    /* state N7, line 14 */
+    const double N7_toward_N2 = 0.5 * in->r7;
+
+    /* state N4, line 11 */
+    const double N4_toward_N6 = 0.6 * in->r4;
+
+    /* state N7, line 14 */
+    const double t1 = N2_toward_N3 * N7_toward_N2;
+    const double t2 = N2_toward_N5 * N7_toward_N2 + in->r3 * t1;
+    const double t3 = N9_toward_N8 * N7_toward_N2 + N5_toward_N8 * t2;
+    const double t4 = 1.0 - in->r7 + exit_N9 * N7_toward_N2 + (1.0 - in->r2) * N7_toward_N2
+        + not_r3 * t1 + not_r5 * t2;
+    const double leave_N7 = t3 + t4;
+    const double leave_N7_floored = leave_N7 > CHEUNG_LEAST_NORMAL ? leave_N7 : CHEUNG_LEAST_NORMAL;
+
+    /* state N4, line 11 */
+    const double t5 = 0.3 * in->r6 * N4_toward_N6;
+    const double t6 = 0.4 * in->r4 + in->r3 * t5;
+    const double t7 = (t5 + N5_toward_N7 * t6) / leave_N7_floored;
+    const double t8 = 0.1 * in->r6 * N4_toward_N6 + N9_toward_N8 * t5 + N5_toward_N8 * t6 + t3 * t7;
+    const double t9 = 1.0 - in->r4 + (1.0 - in->r6) * N4_toward_N6 + exit_N9 * t5 + not_r3 * t5
+        + not_r5 * t6 + t4 * t7;
+    const double leave_N4 = (1.0 - in->r8 + 0.75 * in->r8) * t8 + t9;
+
+    /* state N7, line 14 */
+    const double t10 = gain_N9 * N7_toward_N2;
+
+    /* state N4, line 11 */
+    const double value_N4 = (gain_N9 * t5 + t7 * t10 + gain_N8 * t8)
+        / (leave_N4 < CHEUNG_LEAST_NORMAL ? CHEUNG_LEAST_NORMAL : leave_N4);
+
+    /* state N8, line 15 */
+    const double t11 = gain_N8 + 0.25 * in->r8 * value_N4;
+
+    /* state N5, line 12 */
+    const double t12 = N5_toward_N7 * ((t10 + t3 * t11) / leave_N7_floored) + N5_toward_N8 * t11;
+
+    /* state N3, line 10 */
+    const double value_N3 = in->r3 * t12;
+
+    /* state N2, line 9 */
+    const double value_N2 = N2_toward_N3 * value_N3 + N2_toward_N5 * t12;
+
+    /* state N1, line 8 */
+    const double value_N1 = in->r1 * (0.6 * value_N2 + 0.2 * value_N3 + 0.2 * value_N4);
+
+    /* requirement reliable, line 20 */
+    const double reliable_value = value_N1 > 1.0 ? 1.0 : value_N1;
+    out->reliable.value = reliable_value;
+    out->reliable.holds = reliable_value >= 0.8;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool reliable_is_clear = leave_N7 * leave_N4 * reliable_value >= CHEUNG_LEAST_NORMAL;
+    if (reliable_is_clear) {
+        return CHEUNG_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const bool r2_is_positive = in->r2 > 0.0;
+    const bool r3_is_positive = in->r3 > 0.0;
+    const bool r4_is_positive = in->r4 > 0.0;
+    const bool r5_is_positive = in->r5 > 0.0;
+    const bool r7_is_positive = in->r7 > 0.0;
+    const bool r8_is_positive = in->r8 > 0.0;
+    const bool r9_is_positive = in->r9 > 0.0;
+    const bool r10_is_positive = in->r10 > 0.0;
+    const bool t13 = r9_is_positive && r10_is_positive;
+    const bool t14 = r8_is_positive && r10_is_positive;
+    const bool t15 = r4_is_positive && in->r6 > 0.0;
+    const bool t16 = t15 || (r5_is_positive && (r4_is_positive || (r3_is_positive && t15)));
+    const bool t17 = r7_is_positive && t13;
+    const bool t18 = (t14 && t16) || (t13 && t15) || (t16 && t17);
+    const bool t19 = t14 || (r8_is_positive && t18);
+    const bool t20 = (r5_is_positive
+            && (t17 || (((r7_is_positive && r9_is_positive)
+                || (r5_is_positive && r2_is_positive && r7_is_positive)) && t19)))
+        || (r5_is_positive && t19);
+    const bool t21 = r3_is_positive && t20;
+    if (!(reliable_is_clear || (!(in->r1 > 0.0
+                    && (t18 || t21 || (r2_is_positive && t21) || (r2_is_positive && t20)))
+                && value_N1 <= 0.0))) {
+        return CHEUNG_UNDERFLOW;
+    }
     return CHEUNG_OK;
 }
 
 int cheung_evaluate(const cheung_params *in, cheung_results *out, cheung_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = cheung_is_ieee() ? cheung_part1(in, out, w) : CHEUNG_ARITHMETIC;
+    int status = cheung_is_ieee() ? cheung_compute(in, out, w) : CHEUNG_ARITHMETIC;
     if (status > CHEUNG_OK) {
         out->reliable.value = CHEUNG_NAN;
         out->reliable.holds = false;

@@ -90,7 +90,8 @@ static inline const char *cheung_message(int status) {
     case CHEUNG_RANGE_r9: return "parameter r9 must be in [0, 1]";
     case CHEUNG_RANGE_r10: return "parameter r10 must be in [0, 1]";
     case CHEUNG_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case CHEUNG_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case CHEUNG_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
+        "build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

@@ -35,23 +35,24 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    reliable: _Result  # P>=0.8 [ F Done ]
-    ok: _Bool
+    reliable: Result  # P>=0.8 [ F Done ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -69,122 +70,154 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        r1 = _float(r1)
-    except _Unreadable:
-        raise _Error("parameter r1 must be a number") from None
-    try:
-        r2 = _float(r2)
-    except _Unreadable:
-        raise _Error("parameter r2 must be a number") from None
-    try:
-        r3 = _float(r3)
-    except _Unreadable:
-        raise _Error("parameter r3 must be a number") from None
-    try:
-        r4 = _float(r4)
-    except _Unreadable:
-        raise _Error("parameter r4 must be a number") from None
-    try:
-        r5 = _float(r5)
-    except _Unreadable:
-        raise _Error("parameter r5 must be a number") from None
-    try:
-        r6 = _float(r6)
-    except _Unreadable:
-        raise _Error("parameter r6 must be a number") from None
-    try:
-        r7 = _float(r7)
-    except _Unreadable:
-        raise _Error("parameter r7 must be a number") from None
-    try:
-        r8 = _float(r8)
-    except _Unreadable:
-        raise _Error("parameter r8 must be a number") from None
-    try:
-        r9 = _float(r9)
-    except _Unreadable:
-        raise _Error("parameter r9 must be a number") from None
-    try:
-        r10 = _float(r10)
-    except _Unreadable:
-        raise _Error("parameter r10 must be a number") from None
+        r1 = float(r1)
+        r2 = float(r2)
+        r3 = float(r3)
+        r4 = float(r4)
+        r5 = float(r5)
+        r6 = float(r6)
+        r7 = float(r7)
+        r8 = float(r8)
+        r9 = float(r9)
+        r10 = float(r10)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= r1 and r1 <= 1.0):
-        raise _Error("parameter r1 must be in [0, 1]")
-    if not (0.0 <= r2 and r2 <= 1.0):
-        raise _Error("parameter r2 must be in [0, 1]")
-    if not (0.0 <= r3 and r3 <= 1.0):
-        raise _Error("parameter r3 must be in [0, 1]")
-    if not (0.0 <= r4 and r4 <= 1.0):
-        raise _Error("parameter r4 must be in [0, 1]")
-    if not (0.0 <= r5 and r5 <= 1.0):
-        raise _Error("parameter r5 must be in [0, 1]")
-    if not (0.0 <= r6 and r6 <= 1.0):
-        raise _Error("parameter r6 must be in [0, 1]")
-    if not (0.0 <= r7 and r7 <= 1.0):
-        raise _Error("parameter r7 must be in [0, 1]")
-    if not (0.0 <= r8 and r8 <= 1.0):
-        raise _Error("parameter r8 must be in [0, 1]")
-    if not (0.0 <= r9 and r9 <= 1.0):
-        raise _Error("parameter r9 must be in [0, 1]")
-    if not (0.0 <= r10 and r10 <= 1.0):
-        raise _Error("parameter r10 must be in [0, 1]")
-    _t1 = 1.0 - r3
-    _t2 = 1.0 - r5
-    _t3 = 0.9 * r10 * r9
-    _t4 = 1.0 - r9 + 0.9 * r9
-    _t5 = 0.75 * r10 * r8
-    _t6 = 0.1 * r9
-    _t7 = 0.7 * r2
-    _t8 = 0.3 * r2
-    _t9 = 0.4 * r5
-    _t10 = 0.6 * r5
-    _t11 = 0.5 * r7
-    _t12 = 0.6 * r4
-    _t13 = _t7 * _t11
-    _t14 = _t8 * _t11 + r3 * _t13
-    _t15 = _t6 * _t11 + _t10 * _t14
-    _t16 = 1.0 - r7 + _t4 * _t11 + (1.0 - r2) * _t11 + _t1 * _t13 + _t2 * _t14
-    _t17 = _t15 + _t16
-    _t18 = _t17 if 2.2250738585072014e-308 < _t17 else 2.2250738585072014e-308
-    _t19 = 0.3 * r6 * _t12
-    _t20 = 0.4 * r4 + r3 * _t19
-    _t21 = (_t19 + _t9 * _t20) / _t18
-    _t22 = 0.1 * r6 * _t12 + _t6 * _t19 + _t10 * _t20 + _t15 * _t21
-    _t23 = 1.0 - r4 + (1.0 - r6) * _t12 + _t4 * _t19 + _t1 * _t19 + _t2 * _t20 + _t16 * _t21
-    _t24 = (1.0 - r8 + 0.75 * r8) * _t22 + _t23
-    _t25 = _t3 * _t11
-    _t26 = (_t3 * _t19 + _t21 * _t25 + _t5 * _t22) / (2.2250738585072014e-308 if _t24 < 2.2250738585072014e-308 else _t24)
-    _t27 = _t5 + 0.25 * r8 * _t26
-    _t28 = _t9 * ((_t25 + _t15 * _t27) / _t18) + _t10 * _t27
-    _t29 = r3 * _t28
-    _t30 = r1 * (0.6 * (_t7 * _t29 + _t8 * _t28) + 0.2 * _t29 + 0.2 * _t26)
-    _t31 = 1.0 if 1.0 < _t30 else _t30
-    _value0 = _t31
-    _holds0 = 0.8 <= _t31
-    _t32 = 2.2250738585072014e-308 <= _t17 * _t24 * _t31
-    if not _t32:
-        _t33 = 0.0 < r2
-        _t34 = 0.0 < r3
-        _t35 = 0.0 < r4
-        _t36 = 0.0 < r5
-        _t37 = 0.0 < r7
-        _t38 = 0.0 < r8
-        _t39 = 0.0 < r9
-        _t40 = 0.0 < r10
-        _t41 = _t39 and _t40
-        _t42 = _t38 and _t40
-        _t43 = _t35 and 0.0 < r6
-        _t44 = _t43 or (_t36 and (_t35 or (_t34 and _t43)))
-        _t45 = _t37 and _t41
-        _t46 = (_t42 and _t44) or (_t41 and _t43) or (_t44 and _t45)
-        _t47 = _t42 or (_t38 and _t46)
-        _t48 = (_t36 and (_t45 or (((_t37 and _t39) or (_t36 and _t33 and _t37)) and _t47))) or (_t36 and _t47)
-        _t49 = _t34 and _t48
-        if not (_t32 or (not (0.0 < r1 and (_t46 or _t49 or (_t33 and _t49) or (_t33 and _t48))) and _t30 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.reliable = _Result(_value0, _holds0)
-    _Out.ok = _holds0
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= r1 <= 1.0:
+        raise ValueError("parameter r1 must be in [0, 1]")
+    if not 0.0 <= r2 <= 1.0:
+        raise ValueError("parameter r2 must be in [0, 1]")
+    if not 0.0 <= r3 <= 1.0:
+        raise ValueError("parameter r3 must be in [0, 1]")
+    if not 0.0 <= r4 <= 1.0:
+        raise ValueError("parameter r4 must be in [0, 1]")
+    if not 0.0 <= r5 <= 1.0:
+        raise ValueError("parameter r5 must be in [0, 1]")
+    if not 0.0 <= r6 <= 1.0:
+        raise ValueError("parameter r6 must be in [0, 1]")
+    if not 0.0 <= r7 <= 1.0:
+        raise ValueError("parameter r7 must be in [0, 1]")
+    if not 0.0 <= r8 <= 1.0:
+        raise ValueError("parameter r8 must be in [0, 1]")
+    if not 0.0 <= r9 <= 1.0:
+        raise ValueError("parameter r9 must be in [0, 1]")
+    if not 0.0 <= r10 <= 1.0:
+        raise ValueError("parameter r10 must be in [0, 1]")
+
+    # requirement reliable, line 20: P>=0.8 [ F Done ]
+    # the reliability of component N3, line 10
+    not_r3 = 1.0 - r3
+
+    # the reliability of component N5, line 12
+    not_r5 = 1.0 - r5
+
+    # state N9, line 16
+    gain_N9 = 0.9 * r10 * r9
+    exit_N9 = 1.0 - r9 + 0.9 * r9
+
+    # state N8, line 15
+    gain_N8 = 0.75 * r10 * r8
+
+    # state N9, line 16
+    N9_toward_N8 = 0.1 * r9
+
+    # state N2, line 9
+    N2_toward_N3 = 0.7 * r2
+    N2_toward_N5 = 0.3 * r2
+
+    # state N5, line 12
+    N5_toward_N7 = 0.4 * r5
+    N5_toward_N8 = 0.6 * r5
+
+    # state N7, line 14
+    N7_toward_N2 = 0.5 * r7
+
+    # state N4, line 11
+    N4_toward_N6 = 0.6 * r4
+
+    # state N7, line 14
+    t1 = N2_toward_N3 * N7_toward_N2
+    t2 = N2_toward_N5 * N7_toward_N2 + r3 * t1
+    t3 = N9_toward_N8 * N7_toward_N2 + N5_toward_N8 * t2
+    t4 = 1.0 - r7 + exit_N9 * N7_toward_N2 + (1.0 - r2) * N7_toward_N2 + not_r3 * t1 + not_r5 * t2
+    leave_N7 = t3 + t4
+    leave_N7_floored = leave_N7 if leave_N7 > _LEAST_NORMAL else _LEAST_NORMAL
+
+    # state N4, line 11
+    t5 = 0.3 * r6 * N4_toward_N6
+    t6 = 0.4 * r4 + r3 * t5
+    t7 = (t5 + N5_toward_N7 * t6) / leave_N7_floored
+    t8 = 0.1 * r6 * N4_toward_N6 + N9_toward_N8 * t5 + N5_toward_N8 * t6 + t3 * t7
+    t9 = 1.0 - r4 + (1.0 - r6) * N4_toward_N6 + exit_N9 * t5 + not_r3 * t5 + not_r5 * t6 + t4 * t7
+    leave_N4 = (1.0 - r8 + 0.75 * r8) * t8 + t9
+
+    # state N7, line 14
+    t10 = gain_N9 * N7_toward_N2
+
+    # state N4, line 11
+    value_N4 = (
+        (gain_N9 * t5 + t7 * t10 + gain_N8 * t8)
+        / (_LEAST_NORMAL if leave_N4 < _LEAST_NORMAL else leave_N4)
+    )
+
+    # state N8, line 15
+    t11 = gain_N8 + 0.25 * r8 * value_N4
+
+    # state N5, line 12
+    t12 = N5_toward_N7 * ((t10 + t3 * t11) / leave_N7_floored) + N5_toward_N8 * t11
+
+    # state N3, line 10
+    value_N3 = r3 * t12
+
+    # state N2, line 9
+    value_N2 = N2_toward_N3 * value_N3 + N2_toward_N5 * t12
+
+    # state N1, line 8
+    value_N1 = r1 * (0.6 * value_N2 + 0.2 * value_N3 + 0.2 * value_N4)
+
+    # requirement reliable, line 20
+    reliable_value = 1.0 if value_N1 > 1.0 else value_N1
+    reliable_holds = reliable_value >= 0.8
+
+    # underflow cannot have harmed a value that is far above the least number
+    reliable_is_clear = leave_N7 * leave_N4 * reliable_value >= _LEAST_NORMAL
+    if not reliable_is_clear:
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        r2_is_positive = r2 > 0.0
+        r3_is_positive = r3 > 0.0
+        r4_is_positive = r4 > 0.0
+        r5_is_positive = r5 > 0.0
+        r7_is_positive = r7 > 0.0
+        r8_is_positive = r8 > 0.0
+        r9_is_positive = r9 > 0.0
+        r10_is_positive = r10 > 0.0
+        t13 = r9_is_positive and r10_is_positive
+        t14 = r8_is_positive and r10_is_positive
+        t15 = r4_is_positive and r6 > 0.0
+        t16 = t15 or (r5_is_positive and (r4_is_positive or (r3_is_positive and t15)))
+        t17 = r7_is_positive and t13
+        t18 = (t14 and t16) or (t13 and t15) or (t16 and t17)
+        t19 = t14 or (r8_is_positive and t18)
+        t20 = (
+            (r5_is_positive and (t17
+            or (((r7_is_positive and r9_is_positive)
+            or (r5_is_positive and r2_is_positive and r7_is_positive)) and t19)))
+            or (r5_is_positive and t19)
+        )
+        t21 = r3_is_positive and t20
+        if not (
+            reliable_is_clear or (not (r1 > 0.0
+            and (t18 or t21 or (r2_is_positive and t21) or (r2_is_positive and t20)))
+            and value_N1 <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.reliable = Result(reliable_value, reliable_holds)
+    results.ok = reliable_holds
+    return results

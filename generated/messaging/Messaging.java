@@ -4,6 +4,15 @@
 public final class Messaging {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_x = 1;
+    private static final int RANGE_y = 2;
+    private static final int RANGE_z = 3;
+    private static final int ARCS_Login = 4;
+    private static final int UNDERFLOW = 5;
 
     private Messaging() {}
 
@@ -43,12 +52,14 @@ public final class Messaging {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.R1.value = NAN;
             out.R1.holds = false;
@@ -73,58 +84,121 @@ public final class Messaging {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter x must be in [0, 1]\n"
-            + "parameter y must be in [0, 1]\n"
-            + "parameter z must be in [0, 1]\n"
-            + "the arcs of state Login are negative or do not sum to 1\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_x:
+                return "parameter x must be in [0, 1]";
+            case RANGE_y:
+                return "parameter y must be in [0, 1]";
+            case RANGE_z:
+                return "parameter z must be in [0, 1]";
+            case ARCS_Login:
+                return "the arcs of state Login are negative or do not sum to 1";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.x && in.x <= 1.0)) return 1;
-        if (!(0.0 <= in.y && in.y <= 1.0)) return 2;
-        if (!(0.0 <= in.z && in.z <= 1.0)) return 3;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.x && in.x <= 1.0)) {
+            return RANGE_x;
+        }
+        if (!(0.0 <= in.y && in.y <= 1.0)) {
+            return RANGE_y;
+        }
+        if (!(0.0 <= in.z && in.z <= 1.0)) {
+            return RANGE_z;
+        }
+
+        // the arcs of state Login, line 11
         final double t1 = 1.0 - in.x - in.y;
-        final boolean t2 = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
-        final double t3 = t2 ? 0.0 : t1;
-        if (!(0.0 <= t3)) return 4;
-        final double t4 = 1.0 - in.z;
-        final double t5 = 0.85 * t4;
-        final double t6 = in.z + t5;
-        final double t7 = 2.2250738585072014e-308 < t6 ? t6 : 2.2250738585072014e-308;
-        final double t8 = in.y * (in.z / t7);
-        final double t9 = 1.0 < t8 ? 1.0 : t8;
-        out.R1.value = t9;
-        out.R1.holds = t9 <= 0.001;
-        final double t10 = in.y * t4;
-        final double t11 = 1.0 < t10 ? 1.0 : t10;
-        out.R2.value = t11;
-        out.R2.holds = 0.001 <= t11;
-        final double t12 = 1.0 < t3 ? 1.0 : t3;
-        out.R3.value = t12;
-        out.R3.holds = 0.001 <= t12;
-        final double t13 = t3 + t4 * (0.85 + 0.15 * t5) * in.y;
-        final double t14 = 1.0 < t13 ? 1.0 : t13;
-        out.R4.value = t14;
-        out.R4.holds = 0.001 <= t14;
-        final double t15 = t3 + in.y * (t5 / t7);
-        final double t16 = 1.0 < t15 ? 1.0 : t15;
-        out.logs_out.value = t16;
-        final boolean t17 = 2.2250738585072014e-308 <= t6 * t9;
-        final boolean t18 = 2.2250738585072014e-308 <= t11;
-        final boolean t19 = 2.2250738585072014e-308 <= t14;
-        final boolean t20 = 2.2250738585072014e-308 <= t6 * t16;
-        if (t17 && t18 && t19 && t20) return 0;
-        final boolean t21 = 0.0 < in.y;
-        if (!(t17 || (!(t21 && 0.0 < in.z) && t8 <= 0.0))) return 5;
-        final boolean t22 = t21 && 0.0 < t4;
-        if (!(t18 || (!t22 && t10 <= 0.0))) return 5;
-        final boolean t23 = !(!t2 || t22);
-        if (!(t19 || (t23 && t13 <= 0.0))) return 5;
-        if (!(t20 || (t23 && t15 <= 0.0))) return 5;
+        final boolean is_only_rounding = -4.440892098500626e-16 <= t1
+            && t1 <= 4.440892098500626e-16;
+        final double Login_to_Logout = is_only_rounding ? 0.0 : t1;
+        if (!(Login_to_Logout >= 0.0)) {
+            return ARCS_Login;
+        }
+
+        // requirement R1, line 19: P<=0.001 [ F MsgFail ]
+        // the arcs of state SendMsg, line 12
+        final double not_z = 1.0 - in.z;
+
+        // state SendMsg, line 12
+        final double t2 = 0.85 * not_z;
+        final double leave_SendMsg = in.z + t2;
+        final double leave_SendMsg_floored = leave_SendMsg > LEAST_NORMAL ? leave_SendMsg
+            : LEAST_NORMAL;
+        final double value_SendMsg = in.z / leave_SendMsg_floored;
+
+        // state Login, line 11
+        final double value_Login = in.y * value_SendMsg;
+
+        // requirement R1, line 19
+        final double R1_value = value_Login > 1.0 ? 1.0 : value_Login;
+        out.R1.value = R1_value;
+        out.R1.holds = R1_value <= 0.001;
+
+        // requirement R2, line 20: P>=0.001 [ (Login | SendMsg) U Sent ]
+        // state Login, line 11
+        final double value_Login_2 = in.y * not_z;
+
+        // requirement R2, line 20
+        final double R2_value = value_Login_2 > 1.0 ? 1.0 : value_Login_2;
+        out.R2.value = R2_value;
+        out.R2.holds = R2_value >= 0.001;
+
+        // requirement R3, line 21: P>=0.001 [ X Logout ]
+        final double R3_value = Login_to_Logout > 1.0 ? 1.0 : Login_to_Logout;
+        out.R3.value = R3_value;
+        out.R3.holds = R3_value >= 0.001;
+
+        // requirement R4, line 22: P>=0.001 [ active U<=5 Logout ]
+        // state Login, line 11
+        final double Login_within_5 = Login_to_Logout + not_z * (0.85 + 0.15 * t2) * in.y;
+
+        // requirement R4, line 22
+        final double R4_value = Login_within_5 > 1.0 ? 1.0 : Login_within_5;
+        out.R4.value = R4_value;
+        out.R4.holds = R4_value >= 0.001;
+
+        // query logs_out, line 23: P=? [ F Logout ]
+        // state SendMsg, line 12
+        final double value_SendMsg_2 = t2 / leave_SendMsg_floored;
+
+        // state Login, line 11
+        final double value_Login_3 = Login_to_Logout + in.y * value_SendMsg_2;
+
+        // query logs_out, line 23
+        final double logs_out_value = value_Login_3 > 1.0 ? 1.0 : value_Login_3;
+        out.logs_out.value = logs_out_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean R1_is_clear = leave_SendMsg * R1_value >= LEAST_NORMAL;
+        final boolean R2_is_clear = R2_value >= LEAST_NORMAL;
+        final boolean R4_is_clear = R4_value >= LEAST_NORMAL;
+        final boolean logs_out_is_clear = leave_SendMsg * logs_out_value >= LEAST_NORMAL;
+        if (R1_is_clear && R2_is_clear && R4_is_clear && logs_out_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final boolean y_is_positive = in.y > 0.0;
+        if (!(R1_is_clear || (!(y_is_positive && in.z > 0.0) && value_Login <= 0.0))) {
+            return UNDERFLOW;
+        }
+        final boolean t3 = y_is_positive && not_z > 0.0;
+        if (!(R2_is_clear || (!t3 && value_Login_2 <= 0.0))) {
+            return UNDERFLOW;
+        }
+        final boolean t4 = !(!is_only_rounding || t3);
+        if (!(R4_is_clear || (t4 && Login_within_5 <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(logs_out_is_clear || (t4 && value_Login_3 <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

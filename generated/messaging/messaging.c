@@ -3,7 +3,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -13,9 +13,14 @@
 #endif
 typedef char messaging_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define MESSAGING_LEAST 5e-324
+/* The least number that has all its digits. */
+#define MESSAGING_LEAST_NORMAL 2.2250738585072014e-308
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool messaging_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = MESSAGING_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -24,55 +29,112 @@ static bool messaging_is_ieee(void) {
 #endif
 }
 
-static int messaging_part1(const messaging_params *in, messaging_results *out, double *w) {
+static int messaging_compute(const messaging_params *in, messaging_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->x && in->x <= 1.0)) return MESSAGING_RANGE_x;
-    if (!(0.0 <= in->y && in->y <= 1.0)) return MESSAGING_RANGE_y;
-    if (!(0.0 <= in->z && in->z <= 1.0)) return MESSAGING_RANGE_z;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->x && in->x <= 1.0)) {
+        return MESSAGING_RANGE_x;
+    }
+    if (!(0.0 <= in->y && in->y <= 1.0)) {
+        return MESSAGING_RANGE_y;
+    }
+    if (!(0.0 <= in->z && in->z <= 1.0)) {
+        return MESSAGING_RANGE_z;
+    }
+
+    /* the arcs of state Login, line 11 */
     const double t1 = 1.0 - in->x - in->y;
-    const bool t2 = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
-    const double t3 = t2 ? 0.0 : t1;
-    if (!(0.0 <= t3)) return MESSAGING_ARCS_Login;
-    const double t4 = 1.0 - in->z;
-    const double t5 = 0.85 * t4;
-    const double t6 = in->z + t5;
-    const double t7 = 2.2250738585072014e-308 < t6 ? t6 : 2.2250738585072014e-308;
-    const double t8 = in->y * (in->z / t7);
-    const double t9 = 1.0 < t8 ? 1.0 : t8;
-    out->R1.value = t9;
-    out->R1.holds = t9 <= 0.001;
-    const double t10 = in->y * t4;
-    const double t11 = 1.0 < t10 ? 1.0 : t10;
-    out->R2.value = t11;
-    out->R2.holds = 0.001 <= t11;
-    const double t12 = 1.0 < t3 ? 1.0 : t3;
-    out->R3.value = t12;
-    out->R3.holds = 0.001 <= t12;
-    const double t13 = t3 + t4 * (0.85 + 0.15 * t5) * in->y;
-    const double t14 = 1.0 < t13 ? 1.0 : t13;
-    out->R4.value = t14;
-    out->R4.holds = 0.001 <= t14;
-    const double t15 = t3 + in->y * (t5 / t7);
-    const double t16 = 1.0 < t15 ? 1.0 : t15;
-    out->logs_out.value = t16;
-    const bool t17 = 2.2250738585072014e-308 <= t6 * t9;
-    const bool t18 = 2.2250738585072014e-308 <= t11;
-    const bool t19 = 2.2250738585072014e-308 <= t14;
-    const bool t20 = 2.2250738585072014e-308 <= t6 * t16;
-    if (t17 && t18 && t19 && t20) return MESSAGING_OK;
-    const bool t21 = 0.0 < in->y;
-    if (!(t17 || (!(t21 && 0.0 < in->z) && t8 <= 0.0))) return MESSAGING_UNDERFLOW;
-    const bool t22 = t21 && 0.0 < t4;
-    if (!(t18 || (!t22 && t10 <= 0.0))) return MESSAGING_UNDERFLOW;
-    const bool t23 = !(!t2 || t22);
-    if (!(t19 || (t23 && t13 <= 0.0))) return MESSAGING_UNDERFLOW;
-    if (!(t20 || (t23 && t15 <= 0.0))) return MESSAGING_UNDERFLOW;
+    const bool is_only_rounding = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
+    const double Login_to_Logout = is_only_rounding ? 0.0 : t1;
+    if (!(Login_to_Logout >= 0.0)) {
+        return MESSAGING_ARCS_Login;
+    }
+
+    /* requirement R1, line 19: P<=0.001 [ F MsgFail ] */
+    /* the arcs of state SendMsg, line 12 */
+    const double not_z = 1.0 - in->z;
+
+    /* state SendMsg, line 12 */
+    const double t2 = 0.85 * not_z;
+    const double leave_SendMsg = in->z + t2;
+    const double leave_SendMsg_floored = leave_SendMsg > MESSAGING_LEAST_NORMAL ? leave_SendMsg
+        : MESSAGING_LEAST_NORMAL;
+    const double value_SendMsg = in->z / leave_SendMsg_floored;
+
+    /* state Login, line 11 */
+    const double value_Login = in->y * value_SendMsg;
+
+    /* requirement R1, line 19 */
+    const double R1_value = value_Login > 1.0 ? 1.0 : value_Login;
+    out->R1.value = R1_value;
+    out->R1.holds = R1_value <= 0.001;
+
+    /* requirement R2, line 20: P>=0.001 [ (Login | SendMsg) U Sent ] */
+    /* state Login, line 11 */
+    const double value_Login_2 = in->y * not_z;
+
+    /* requirement R2, line 20 */
+    const double R2_value = value_Login_2 > 1.0 ? 1.0 : value_Login_2;
+    out->R2.value = R2_value;
+    out->R2.holds = R2_value >= 0.001;
+
+    /* requirement R3, line 21: P>=0.001 [ X Logout ] */
+    const double R3_value = Login_to_Logout > 1.0 ? 1.0 : Login_to_Logout;
+    out->R3.value = R3_value;
+    out->R3.holds = R3_value >= 0.001;
+
+    /* requirement R4, line 22: P>=0.001 [ active U<=5 Logout ] */
+    /* state Login, line 11 */
+    const double Login_within_5 = Login_to_Logout + not_z * (0.85 + 0.15 * t2) * in->y;
+
+    /* requirement R4, line 22 */
+    const double R4_value = Login_within_5 > 1.0 ? 1.0 : Login_within_5;
+    out->R4.value = R4_value;
+    out->R4.holds = R4_value >= 0.001;
+
+    /* query logs_out, line 23: P=? [ F Logout ] */
+    /* state SendMsg, line 12 */
+    const double value_SendMsg_2 = t2 / leave_SendMsg_floored;
+
+    /* state Login, line 11 */
+    const double value_Login_3 = Login_to_Logout + in->y * value_SendMsg_2;
+
+    /* query logs_out, line 23 */
+    const double logs_out_value = value_Login_3 > 1.0 ? 1.0 : value_Login_3;
+    out->logs_out.value = logs_out_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool R1_is_clear = leave_SendMsg * R1_value >= MESSAGING_LEAST_NORMAL;
+    const bool R2_is_clear = R2_value >= MESSAGING_LEAST_NORMAL;
+    const bool R4_is_clear = R4_value >= MESSAGING_LEAST_NORMAL;
+    const bool logs_out_is_clear = leave_SendMsg * logs_out_value >= MESSAGING_LEAST_NORMAL;
+    if (R1_is_clear && R2_is_clear && R4_is_clear && logs_out_is_clear) {
+        return MESSAGING_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const bool y_is_positive = in->y > 0.0;
+    if (!(R1_is_clear || (!(y_is_positive && in->z > 0.0) && value_Login <= 0.0))) {
+        return MESSAGING_UNDERFLOW;
+    }
+    const bool t3 = y_is_positive && not_z > 0.0;
+    if (!(R2_is_clear || (!t3 && value_Login_2 <= 0.0))) {
+        return MESSAGING_UNDERFLOW;
+    }
+    const bool t4 = !(!is_only_rounding || t3);
+    if (!(R4_is_clear || (t4 && Login_within_5 <= 0.0))) {
+        return MESSAGING_UNDERFLOW;
+    }
+    if (!(logs_out_is_clear || (t4 && value_Login_3 <= 0.0))) {
+        return MESSAGING_UNDERFLOW;
+    }
     return MESSAGING_OK;
 }
 
-int messaging_evaluate(const messaging_params *in, messaging_results *out, messaging_workspace *work) {
+int messaging_evaluate(const messaging_params *in, messaging_results *out,
+        messaging_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = messaging_is_ieee() ? messaging_part1(in, out, w) : MESSAGING_ARITHMETIC;
+    int status = messaging_is_ieee() ? messaging_compute(in, out, w) : MESSAGING_ARITHMETIC;
     if (status > MESSAGING_OK) {
         out->R1.value = MESSAGING_NAN;
         out->R1.holds = false;

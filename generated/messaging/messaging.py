@@ -28,27 +28,28 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    R1: _Result  # P<=0.001 [ F MsgFail ]
-    R2: _Result  # from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
-    R3: _Result  # from Login: P>=0.001 [ X Logout ]
-    R4: _Result  # from Login: P>=0.001 [ active U<=5 Logout ]
-    logs_out: _Result  # P=? [ F Logout ]
-    ok: _Bool
+    R1: Result  # P<=0.001 [ F MsgFail ]
+    R2: Result  # from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
+    R3: Result  # from Login: P>=0.001 [ X Logout ]
+    R4: Result  # from Login: P>=0.001 [ active U<=5 Logout ]
+    logs_out: Result  # P=? [ F Logout ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -59,73 +60,102 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        x = _float(x)
-    except _Unreadable:
-        raise _Error("parameter x must be a number") from None
-    try:
-        y = _float(y)
-    except _Unreadable:
-        raise _Error("parameter y must be a number") from None
-    try:
-        z = _float(z)
-    except _Unreadable:
-        raise _Error("parameter z must be a number") from None
+        x = float(x)
+        y = float(y)
+        z = float(z)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= x and x <= 1.0):
-        raise _Error("parameter x must be in [0, 1]")
-    if not (0.0 <= y and y <= 1.0):
-        raise _Error("parameter y must be in [0, 1]")
-    if not (0.0 <= z and z <= 1.0):
-        raise _Error("parameter z must be in [0, 1]")
-    _t1 = 1.0 - x - y
-    _t2 = -4.440892098500626e-16 <= _t1 and _t1 <= 4.440892098500626e-16
-    _t3 = 0.0 if _t2 else _t1
-    if not (0.0 <= _t3):
-        raise _Error("the arcs of state Login are negative or do not sum to 1")
-    _t4 = 1.0 - z
-    _t5 = 0.85 * _t4
-    _t6 = z + _t5
-    _t7 = _t6 if 2.2250738585072014e-308 < _t6 else 2.2250738585072014e-308
-    _t8 = y * (z / _t7)
-    _t9 = 1.0 if 1.0 < _t8 else _t8
-    _value0 = _t9
-    _holds0 = _t9 <= 0.001
-    _t10 = y * _t4
-    _t11 = 1.0 if 1.0 < _t10 else _t10
-    _value1 = _t11
-    _holds1 = 0.001 <= _t11
-    _t12 = 1.0 if 1.0 < _t3 else _t3
-    _value2 = _t12
-    _holds2 = 0.001 <= _t12
-    _t13 = _t3 + _t4 * (0.85 + 0.15 * _t5) * y
-    _t14 = 1.0 if 1.0 < _t13 else _t13
-    _value3 = _t14
-    _holds3 = 0.001 <= _t14
-    _t15 = _t3 + y * (_t5 / _t7)
-    _t16 = 1.0 if 1.0 < _t15 else _t15
-    _value4 = _t16
-    _t17 = 2.2250738585072014e-308 <= _t6 * _t9
-    _t18 = 2.2250738585072014e-308 <= _t11
-    _t19 = 2.2250738585072014e-308 <= _t14
-    _t20 = 2.2250738585072014e-308 <= _t6 * _t16
-    if not (_t17 and _t18 and _t19 and _t20):
-        _t21 = 0.0 < y
-        if not (_t17 or (not (_t21 and 0.0 < z) and _t8 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        _t22 = _t21 and 0.0 < _t4
-        if not (_t18 or (not _t22 and _t10 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        _t23 = not (not _t2 or _t22)
-        if not (_t19 or (_t23 and _t13 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t20 or (_t23 and _t15 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.R1 = _Result(_value0, _holds0)
-    _Out.R2 = _Result(_value1, _holds1)
-    _Out.R3 = _Result(_value2, _holds2)
-    _Out.R4 = _Result(_value3, _holds3)
-    _Out.logs_out = _Result(_value4, None)
-    _Out.ok = _holds0 and _holds1 and _holds2 and _holds3
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= x <= 1.0:
+        raise ValueError("parameter x must be in [0, 1]")
+    if not 0.0 <= y <= 1.0:
+        raise ValueError("parameter y must be in [0, 1]")
+    if not 0.0 <= z <= 1.0:
+        raise ValueError("parameter z must be in [0, 1]")
+
+    # the arcs of state Login, line 11
+    t1 = 1.0 - x - y
+    is_only_rounding = -4.440892098500626e-16 <= t1 <= 4.440892098500626e-16
+    Login_to_Logout = 0.0 if is_only_rounding else t1
+    if not Login_to_Logout >= 0.0:
+        raise ValueError("the arcs of state Login are negative or do not sum to 1")
+
+    # requirement R1, line 19: P<=0.001 [ F MsgFail ]
+    # the arcs of state SendMsg, line 12
+    not_z = 1.0 - z
+
+    # state SendMsg, line 12
+    t2 = 0.85 * not_z
+    leave_SendMsg = z + t2
+    leave_SendMsg_floored = leave_SendMsg if leave_SendMsg > _LEAST_NORMAL else _LEAST_NORMAL
+    value_SendMsg = z / leave_SendMsg_floored
+
+    # state Login, line 11
+    value_Login = y * value_SendMsg
+
+    # requirement R1, line 19
+    R1_value = 1.0 if value_Login > 1.0 else value_Login
+    R1_holds = R1_value <= 0.001
+
+    # requirement R2, line 20: P>=0.001 [ (Login | SendMsg) U Sent ]
+    # state Login, line 11
+    value_Login_2 = y * not_z
+
+    # requirement R2, line 20
+    R2_value = 1.0 if value_Login_2 > 1.0 else value_Login_2
+    R2_holds = R2_value >= 0.001
+
+    # requirement R3, line 21: P>=0.001 [ X Logout ]
+    R3_value = 1.0 if Login_to_Logout > 1.0 else Login_to_Logout
+    R3_holds = R3_value >= 0.001
+
+    # requirement R4, line 22: P>=0.001 [ active U<=5 Logout ]
+    # state Login, line 11
+    Login_within_5 = Login_to_Logout + not_z * (0.85 + 0.15 * t2) * y
+
+    # requirement R4, line 22
+    R4_value = 1.0 if Login_within_5 > 1.0 else Login_within_5
+    R4_holds = R4_value >= 0.001
+
+    # query logs_out, line 23: P=? [ F Logout ]
+    # state SendMsg, line 12
+    value_SendMsg_2 = t2 / leave_SendMsg_floored
+
+    # state Login, line 11
+    value_Login_3 = Login_to_Logout + y * value_SendMsg_2
+
+    # query logs_out, line 23
+    logs_out_value = 1.0 if value_Login_3 > 1.0 else value_Login_3
+
+    # underflow cannot have harmed a value that is far above the least number
+    R1_is_clear = leave_SendMsg * R1_value >= _LEAST_NORMAL
+    R2_is_clear = R2_value >= _LEAST_NORMAL
+    R4_is_clear = R4_value >= _LEAST_NORMAL
+    logs_out_is_clear = leave_SendMsg * logs_out_value >= _LEAST_NORMAL
+    if not (R1_is_clear and R2_is_clear and R4_is_clear and logs_out_is_clear):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        y_is_positive = y > 0.0
+        if not (R1_is_clear or (not (y_is_positive and z > 0.0) and value_Login <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        t3 = y_is_positive and not_z > 0.0
+        if not (R2_is_clear or (not t3 and value_Login_2 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        t4 = not (not is_only_rounding or t3)
+        if not (R4_is_clear or (t4 and Login_within_5 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (logs_out_is_clear or (t4 and value_Login_3 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.R1 = Result(R1_value, R1_holds)
+    results.R2 = Result(R2_value, R2_holds)
+    results.R3 = Result(R3_value, R3_holds)
+    results.R4 = Result(R4_value, R4_holds)
+    results.logs_out = Result(logs_out_value, None)
+    results.ok = R1_holds and R2_holds and R3_holds and R4_holds
+    return results

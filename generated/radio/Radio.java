@@ -4,6 +4,17 @@
 public final class Radio {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+    private static final double EPSILON = 2.220446049250313e-16;
+        // The gap between 1 and the next number.
+    private static final double HUGE = 1e+300; // Sums of a few such numbers cannot overflow.
+
+    // Why there is no result.
+    private static final int RANGE_rssi = 1;
+    private static final int RANGE_again = 2;
+    private static final int WHOLE_again = 3;
+    private static final int UNDERFLOW = 4;
 
     private Radio() {}
 
@@ -39,12 +50,14 @@ public final class Radio {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.delivered.value = NAN;
             out.delivered.holds = false;
@@ -60,44 +73,83 @@ public final class Radio {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter rssi must be in [-120, 0]\n"
-            + "parameter again must be a whole number in 0..7\n"
-            + "parameter again must be a whole number\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_rssi:
+                return "parameter rssi must be in [-120, 0]";
+            case RANGE_again:
+                return "parameter again must be a whole number in 0..7";
+            case WHOLE_again:
+                return "parameter again must be a whole number";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(-120.0 <= in.rssi && in.rssi <= 0.0)) return 1;
-        if (!(0.0 <= in.again && in.again <= 7.0)) return 2;
-        final boolean t1 = 3.5 < in.again;
-        final double t2 = t1 ? in.again - 4.0 : in.again;
-        final boolean t3 = 1.5 < t2;
-        final double t4 = t3 ? t2 - 2.0 : t2;
-        final boolean t5 = 0.5 < t4;
-        final double t6 = t5 ? t4 - 1.0 : t4;
-        if (!(0.0 <= t6 && t6 <= 0.0)) return 3;
-        final double t7 = exponential(0.2 * (-100.0 - in.rssi));
-        final double t8 = 1.0 < t7 ? 1.0 : t7;
-        final double t9 = t8 < 0.001 ? 0.001 : t8;
-        final double t10 = t9 * (t5 ? t9 : 1.0);
-        final double t11 = t9 * t9;
-        final double t12 = t10 * (t3 ? t11 : 1.0);
-        final double t13 = t12 * (t1 ? t11 * t11 : 1.0);
-        final double t14 = 1.0 < t13 ? 1.0 : t13;
-        out.delivered.value = t14;
-        out.delivered.holds = t14 <= 0.001;
-        final double t15 = 1.0 + t9;
-        final double t16 = 4.0 * (1.0 + t9 * (t5 ? 1.0 : 0.0) + t10 * (t3 ? t15 : 0.0) + t12 * (t1 ? t15 + t15 * t11 : 0.0));
-        out.milliseconds.value = t16;
-        final boolean t17 = 2.2250738585072014e-308 <= t14;
-        final double t18 = 1.0 + t16;
-        final boolean t19 = t18 < 1e+300 && 2.460446916289408e-308 * t18 <= t16;
-        if (t17 && t19) return 0;
-        if (!t17) return 4;
-        if (!t19) return 4;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(-120.0 <= in.rssi && in.rssi <= 0.0)) {
+            return RANGE_rssi;
+        }
+        if (!(0.0 <= in.again && in.again <= 7.0)) {
+            return RANGE_again;
+        }
+
+        // again is a whole number
+        final boolean again_bit2 = in.again > 3.5;
+        final double t1 = again_bit2 ? in.again - 4.0 : in.again;
+        final boolean again_bit1 = t1 > 1.5;
+        final double t2 = again_bit1 ? t1 - 2.0 : t1;
+        final boolean again_bit0 = t2 > 0.5;
+        final double again_fraction = again_bit0 ? t2 - 1.0 : t2;
+        if (!(0.0 <= again_fraction && again_fraction <= 0.0)) {
+            return WHOLE_again;
+        }
+
+        // requirement delivered, line 13: P<=1e-3 [ F Failure ]
+        // the chance of failing of service Send, line 7
+        final double t3 = exponential(0.2 * (-100.0 - in.rssi));
+        final double t4 = t3 > 1.0 ? 1.0 : t3;
+        final double fails_Send = t4 < 0.001 ? 0.001 : t4;
+
+        // service Packet, line 8
+        final double t5 = fails_Send * (again_bit0 ? fails_Send : 1.0);
+        final double t6 = fails_Send * fails_Send;
+        final double t7 = t5 * (again_bit1 ? t6 : 1.0);
+        final double fails_Packet = t7 * (again_bit2 ? t6 * t6 : 1.0);
+        final double Packet_to_Failure = fails_Packet > 1.0 ? 1.0 : fails_Packet;
+
+        // requirement delivered, line 13
+        out.delivered.value = Packet_to_Failure;
+        out.delivered.holds = Packet_to_Failure <= 0.001;
+
+        // query milliseconds, line 14: R{airtime}=? [ F (Success | Failure) ]
+        // service Packet, line 8
+        final double t8 = 1.0 + fails_Send;
+        final double value_Packet = 4.0
+            * (1.0 + fails_Send * (again_bit0 ? 1.0 : 0.0) + t5 * (again_bit1 ? t8 : 0.0)
+                + t7 * (again_bit2 ? t8 + t8 * t6 : 0.0));
+
+        // query milliseconds, line 14
+        out.milliseconds.value = value_Packet;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean delivered_is_clear = Packet_to_Failure >= LEAST_NORMAL;
+        final double t9 = 1.0 + value_Packet;
+        final boolean milliseconds_is_clear = t9 < HUGE
+            && 2.460446916289408e-308 * t9 <= value_Packet;
+        if (delivered_is_clear && milliseconds_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        if (!delivered_is_clear) {
+            return UNDERFLOW;
+        }
+        if (!milliseconds_is_clear) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 
@@ -118,7 +170,7 @@ public final class Radio {
         if (!(x > -1400.0 && x < 1400.0)) {
             return x < 0.0 ? 0.0 : x * INFINITY;
         }
-        n = (int)(x * 1.4426950408889634 + 1.5 / 2.220446049250313e-16 - 1.5 / 2.220446049250313e-16);
+        n = (int)(x * 1.4426950408889634 + 1.5 / EPSILON - 1.5 / EPSILON);
         y = 1.0 + near_zero(x - (double)n * 0.693359375 - (double)n * -0.00021219444005469057);
         factor = 0.5;
         n = -n;

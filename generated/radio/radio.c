@@ -6,7 +6,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -16,9 +16,18 @@
 #endif
 typedef char radio_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define RADIO_LEAST 5e-324
+/* The least number that has all its digits. */
+#define RADIO_LEAST_NORMAL 2.2250738585072014e-308
+/* The gap between 1 and the next number. */
+#define RADIO_EPSILON 2.220446049250313e-16
+/* Sums of a few such numbers cannot overflow. */
+#define RADIO_HUGE 1e+300
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool radio_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = RADIO_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -44,7 +53,7 @@ static double radio_exponential(double x) {
     if (!(x > -1400.0 && x < 1400.0)) {
         return x < 0.0 ? 0.0 : x * RADIO_INFINITY;
     }
-    n = (int_fast32_t)(x * 1.4426950408889634 + 1.5 / 2.220446049250313e-16 - 1.5 / 2.220446049250313e-16);
+    n = (int_fast32_t)(x * 1.4426950408889634 + 1.5 / RADIO_EPSILON - 1.5 / RADIO_EPSILON);
     y = 1.0 + radio_near_zero(x - (double)n * 0.693359375 - (double)n * -0.00021219444005469057);
     factor = 0.5;
     n = -n;
@@ -64,42 +73,76 @@ static double radio_exponential(double x) {
     return y;
 }
 
-static int radio_part1(const radio_params *in, radio_results *out, double *w) {
+static int radio_compute(const radio_params *in, radio_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(-120.0 <= in->rssi && in->rssi <= 0.0)) return RADIO_RANGE_rssi;
-    if (!(0.0 <= in->again && in->again <= 7.0)) return RADIO_RANGE_again;
-    const bool t1 = 3.5 < in->again;
-    const double t2 = t1 ? in->again - 4.0 : in->again;
-    const bool t3 = 1.5 < t2;
-    const double t4 = t3 ? t2 - 2.0 : t2;
-    const bool t5 = 0.5 < t4;
-    const double t6 = t5 ? t4 - 1.0 : t4;
-    if (!(0.0 <= t6 && t6 <= 0.0)) return RADIO_WHOLE_again;
-    const double t7 = radio_exponential(0.2 * (-100.0 - in->rssi));
-    const double t8 = 1.0 < t7 ? 1.0 : t7;
-    const double t9 = t8 < 0.001 ? 0.001 : t8;
-    const double t10 = t9 * (t5 ? t9 : 1.0);
-    const double t11 = t9 * t9;
-    const double t12 = t10 * (t3 ? t11 : 1.0);
-    const double t13 = t12 * (t1 ? t11 * t11 : 1.0);
-    const double t14 = 1.0 < t13 ? 1.0 : t13;
-    out->delivered.value = t14;
-    out->delivered.holds = t14 <= 0.001;
-    const double t15 = 1.0 + t9;
-    const double t16 = 4.0 * (1.0 + t9 * (t5 ? 1.0 : 0.0) + t10 * (t3 ? t15 : 0.0) + t12 * (t1 ? t15 + t15 * t11 : 0.0));
-    out->milliseconds.value = t16;
-    const bool t17 = 2.2250738585072014e-308 <= t14;
-    const double t18 = 1.0 + t16;
-    const bool t19 = t18 < 1e+300 && 2.460446916289408e-308 * t18 <= t16;
-    if (t17 && t19) return RADIO_OK;
-    if (!t17) return RADIO_UNDERFLOW;
-    if (!t19) return RADIO_UNDERFLOW;
+    /* each parameter is in its range */
+    if (!(-120.0 <= in->rssi && in->rssi <= 0.0)) {
+        return RADIO_RANGE_rssi;
+    }
+    if (!(0.0 <= in->again && in->again <= 7.0)) {
+        return RADIO_RANGE_again;
+    }
+
+    /* again is a whole number */
+    const bool again_bit2 = in->again > 3.5;
+    const double t1 = again_bit2 ? in->again - 4.0 : in->again;
+    const bool again_bit1 = t1 > 1.5;
+    const double t2 = again_bit1 ? t1 - 2.0 : t1;
+    const bool again_bit0 = t2 > 0.5;
+    const double again_fraction = again_bit0 ? t2 - 1.0 : t2;
+    if (!(0.0 <= again_fraction && again_fraction <= 0.0)) {
+        return RADIO_WHOLE_again;
+    }
+
+    /* requirement delivered, line 13: P<=1e-3 [ F Failure ] */
+    /* the chance of failing of service Send, line 7 */
+    const double t3 = radio_exponential(0.2 * (-100.0 - in->rssi));
+    const double t4 = t3 > 1.0 ? 1.0 : t3;
+    const double fails_Send = t4 < 0.001 ? 0.001 : t4;
+
+    /* service Packet, line 8 */
+    const double t5 = fails_Send * (again_bit0 ? fails_Send : 1.0);
+    const double t6 = fails_Send * fails_Send;
+    const double t7 = t5 * (again_bit1 ? t6 : 1.0);
+    const double fails_Packet = t7 * (again_bit2 ? t6 * t6 : 1.0);
+    const double Packet_to_Failure = fails_Packet > 1.0 ? 1.0 : fails_Packet;
+
+    /* requirement delivered, line 13 */
+    out->delivered.value = Packet_to_Failure;
+    out->delivered.holds = Packet_to_Failure <= 0.001;
+
+    /* query milliseconds, line 14: R{airtime}=? [ F (Success | Failure) ] */
+    /* service Packet, line 8 */
+    const double t8 = 1.0 + fails_Send;
+    const double value_Packet = 4.0
+        * (1.0 + fails_Send * (again_bit0 ? 1.0 : 0.0) + t5 * (again_bit1 ? t8 : 0.0)
+            + t7 * (again_bit2 ? t8 + t8 * t6 : 0.0));
+
+    /* query milliseconds, line 14 */
+    out->milliseconds.value = value_Packet;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool delivered_is_clear = Packet_to_Failure >= RADIO_LEAST_NORMAL;
+    const double t9 = 1.0 + value_Packet;
+    const bool milliseconds_is_clear = t9 < RADIO_HUGE
+        && 2.460446916289408e-308 * t9 <= value_Packet;
+    if (delivered_is_clear && milliseconds_is_clear) {
+        return RADIO_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    if (!delivered_is_clear) {
+        return RADIO_UNDERFLOW;
+    }
+    if (!milliseconds_is_clear) {
+        return RADIO_UNDERFLOW;
+    }
     return RADIO_OK;
 }
 
 int radio_evaluate(const radio_params *in, radio_results *out, radio_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = radio_is_ieee() ? radio_part1(in, out, w) : RADIO_ARITHMETIC;
+    int status = radio_is_ieee() ? radio_compute(in, out, w) : RADIO_ARITHMETIC;
     if (status > RADIO_OK) {
         out->delivered.value = RADIO_NAN;
         out->delivered.holds = false;

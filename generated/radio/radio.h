@@ -69,7 +69,8 @@ static inline const char *radio_message(int status) {
     case RADIO_RANGE_again: return "parameter again must be a whole number in 0..7";
     case RADIO_WHOLE_again: return "parameter again must be a whole number";
     case RADIO_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case RADIO_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case RADIO_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
+        "build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

@@ -27,24 +27,21 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    delivered: _Result  # P<=1e-3 [ F Failure ]
-    milliseconds: _Result  # R{airtime}=? [ F (Success | Failure) ]
-    ok: _Bool
+    delivered: Result  # P<=1e-3 [ F Failure ]
+    milliseconds: Result  # R{airtime}=? [ F (Success | Failure) ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_EPSILON = 2.220446049250313e-16  # The gap between 1 and the next number.
+_HUGE = 1e+300  # Sums of a few such numbers cannot overflow.
+_INFINITY = float("inf")
+_NAN = float("nan")
 
 
 def _run_near_zero(x: float) -> float:
@@ -59,8 +56,8 @@ def _run_near_zero(x: float) -> float:
 def _run_exponential(x: float) -> float:
     """exp(x)."""
     if not (x > -1400.0 and x < 1400.0):
-        return 0.0 if x < 0.0 else x * 1e999
-    n = int(x * 1.4426950408889634 + 1.5 / 2.220446049250313e-16 - 1.5 / 2.220446049250313e-16)
+        return 0.0 if x < 0.0 else x * _INFINITY
+    n = int(x * 1.4426950408889634 + 1.5 / _EPSILON - 1.5 / _EPSILON)
     y = 1.0 + _run_near_zero(x - float(n) * 0.693359375 - float(n) * -0.00021219444005469057)
     factor = 0.5
     n = -n
@@ -77,6 +74,12 @@ def _run_exponential(x: float) -> float:
     return y
 
 
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
+
+
 def evaluate(
     *,
     rssi: float = -85.0,  # in [-120, 0]
@@ -84,50 +87,72 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        rssi = _float(rssi)
-    except _Unreadable:
-        raise _Error("parameter rssi must be a number") from None
-    try:
-        again = _float(again)
-    except _Unreadable:
-        raise _Error("parameter again must be a number") from None
+        rssi = float(rssi)
+        again = float(again)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (-120.0 <= rssi and rssi <= 0.0):
-        raise _Error("parameter rssi must be in [-120, 0]")
-    if not (0.0 <= again and again <= 7.0):
-        raise _Error("parameter again must be a whole number in 0..7")
-    _t1 = 3.5 < again
-    _t2 = again - 4.0 if _t1 else again
-    _t3 = 1.5 < _t2
-    _t4 = _t2 - 2.0 if _t3 else _t2
-    _t5 = 0.5 < _t4
-    _t6 = _t4 - 1.0 if _t5 else _t4
-    if not (0.0 <= _t6 and _t6 <= 0.0):
-        raise _Error("parameter again must be a whole number")
-    _t7 = _run_exponential(0.2 * (-100.0 - rssi))
-    _t8 = 1.0 if 1.0 < _t7 else _t7
-    _t9 = 0.001 if _t8 < 0.001 else _t8
-    _t10 = _t9 * (_t9 if _t5 else 1.0)
-    _t11 = _t9 * _t9
-    _t12 = _t10 * (_t11 if _t3 else 1.0)
-    _t13 = _t12 * (_t11 * _t11 if _t1 else 1.0)
-    _t14 = 1.0 if 1.0 < _t13 else _t13
-    _value0 = _t14
-    _holds0 = _t14 <= 0.001
-    _t15 = 1.0 + _t9
-    _t16 = 4.0 * (1.0 + _t9 * (1.0 if _t5 else 0.0) + _t10 * (_t15 if _t3 else 0.0) + _t12 * (_t15 + _t15 * _t11 if _t1 else 0.0))
-    _value1 = _t16
-    _t17 = 2.2250738585072014e-308 <= _t14
-    _t18 = 1.0 + _t16
-    _t19 = _t18 < 1e+300 and 2.460446916289408e-308 * _t18 <= _t16
-    if not (_t17 and _t19):
-        if not _t17:
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not _t19:
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.delivered = _Result(_value0, _holds0)
-    _Out.milliseconds = _Result(_value1, None)
-    _Out.ok = _holds0
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not -120.0 <= rssi <= 0.0:
+        raise ValueError("parameter rssi must be in [-120, 0]")
+    if not 0.0 <= again <= 7.0:
+        raise ValueError("parameter again must be a whole number in 0..7")
+
+    # again is a whole number
+    again_bit2 = again > 3.5
+    t1 = again - 4.0 if again_bit2 else again
+    again_bit1 = t1 > 1.5
+    t2 = t1 - 2.0 if again_bit1 else t1
+    again_bit0 = t2 > 0.5
+    again_fraction = t2 - 1.0 if again_bit0 else t2
+    if not 0.0 <= again_fraction <= 0.0:
+        raise ValueError("parameter again must be a whole number")
+
+    # requirement delivered, line 13: P<=1e-3 [ F Failure ]
+    # the chance of failing of service Send, line 7
+    t3 = _run_exponential(0.2 * (-100.0 - rssi))
+    t4 = 1.0 if t3 > 1.0 else t3
+    fails_Send = 0.001 if t4 < 0.001 else t4
+
+    # service Packet, line 8
+    t5 = fails_Send * (fails_Send if again_bit0 else 1.0)
+    t6 = fails_Send * fails_Send
+    t7 = t5 * (t6 if again_bit1 else 1.0)
+    fails_Packet = t7 * (t6 * t6 if again_bit2 else 1.0)
+    Packet_to_Failure = 1.0 if fails_Packet > 1.0 else fails_Packet
+
+    # requirement delivered, line 13
+    delivered_value = Packet_to_Failure
+    delivered_holds = Packet_to_Failure <= 0.001
+
+    # query milliseconds, line 14: R{airtime}=? [ F (Success | Failure) ]
+    # service Packet, line 8
+    t8 = 1.0 + fails_Send
+    value_Packet = (
+        4.0 * (1.0 + fails_Send * (1.0 if again_bit0 else 0.0) + t5 * (t8 if again_bit1 else 0.0)
+            + t7 * (t8 + t8 * t6 if again_bit2 else 0.0))
+    )
+
+    # query milliseconds, line 14
+    milliseconds_value = value_Packet
+
+    # underflow cannot have harmed a value that is far above the least number
+    delivered_is_clear = Packet_to_Failure >= _LEAST_NORMAL
+    t9 = 1.0 + value_Packet
+    milliseconds_is_clear = t9 < _HUGE and 2.460446916289408e-308 * t9 <= value_Packet
+    if not (delivered_is_clear and milliseconds_is_clear):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        if not delivered_is_clear:
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not milliseconds_is_clear:
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.delivered = Result(delivered_value, delivered_holds)
+    results.milliseconds = Result(milliseconds_value, None)
+    results.ok = delivered_holds
+    return results

@@ -4,6 +4,15 @@
 public final class Retry {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+    private static final double HUGE = 1e+300; // Sums of a few such numbers cannot overflow.
+
+    // Why there is no result.
+    private static final int RANGE_ok = 1;
+    private static final int RANGE_persist = 2;
+    private static final int RANGE_price = 3;
+    private static final int UNDERFLOW = 4;
 
     private Retry() {}
 
@@ -42,12 +51,14 @@ public final class Retry {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.cheap.value = NAN;
             out.cheap.holds = false;
@@ -69,70 +80,153 @@ public final class Retry {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter ok must be in [0, 1]\n"
-            + "parameter persist must be in [0, 1]\n"
-            + "parameter price must be in [0, 100]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_ok:
+                return "parameter ok must be in [0, 1]";
+            case RANGE_persist:
+                return "parameter persist must be in [0, 1]";
+            case RANGE_price:
+                return "parameter price must be in [0, 100]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.ok && in.ok <= 1.0)) return 1;
-        if (!(0.0 <= in.persist && in.persist <= 1.0)) return 2;
-        if (!(0.0 <= in.price && in.price <= 100.0)) return 3;
-        final boolean t1 = 0.0 < in.ok;
-        final double t2 = 1.0 - in.ok;
-        final boolean t3 = 0.0 < t2;
-        final double t4 = 1.0 - in.persist;
-        final boolean t5 = 0.0 < t4;
-        final double t6 = 0.5 * in.persist;
-        final boolean t7 = t3 && t5;
-        final boolean t8 = t1 || t7;
-        final double t9 = t8 ? in.ok + t2 * t4 : 1.0;
-        final double t10 = t8 ? (in.price + t2 * t6) / (2.2250738585072014e-308 < t9 ? t9 : 2.2250738585072014e-308) : 0.0;
-        final double t11 = t8 ? t10 : INFINITY;
-        out.cheap.value = t11;
-        out.cheap.holds = t11 <= 3.0;
-        final boolean t12 = 0.0 < in.persist;
-        final boolean t13 = !t8;
-        final boolean t14 = t5 || (t12 && t8);
-        final double t15 = t14 ? t4 : 1.0;
-        final double t16 = t8 ? in.ok : 1.0;
-        final double t17 = t15 * (t2 + t16) + in.persist * t16;
-        final boolean t18 = t7 || t13;
-        final double t19 = t18 ? 0.0 : ((t8 ? in.price : 0.0) * (in.persist + t15) + t2 * (t14 ? t6 : 0.0)) / (t17 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t17);
-        final double t20 = t18 ? INFINITY : t19;
-        out.to_done.value = t20;
-        final double t21 = in.ok * in.persist;
-        final double t22 = in.ok + t2 * t21;
-        final double t23 = 1.0 < t22 ? 1.0 : t22;
-        out.quick.value = t23;
-        final boolean t24 = t1 && t12;
-        final double t25 = t5 || t24 ? t4 + t21 : 1.0;
-        final double t26 = t4 / (t25 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t25);
-        final boolean t27 = 0.01 < (1.0 < t26 ? 1.0 : t26);
-        final double t28 = t27 ? 1.0 : 0.0;
-        final double t29 = t1 || (t3 && (t27 || (t5 && !t27))) ? in.ok + t2 * ((t27 ? 0.0 : t4) + t28) : 1.0;
-        final double t30 = t2 * t28 / (t29 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t29);
-        final double t31 = 1.0 < t30 ? 1.0 : t30;
-        out.at_risk.value = t31;
-        final double t32 = in.price + t10 + 1.0;
-        final boolean t33 = t13 || (t32 < 1e+300 && 2.2250738585072014e-308 * t32 <= t9 * t11);
-        final double t34 = in.price + t19 + 1.0;
-        final boolean t35 = t18 || (t34 < 1e+300 && 2.2250738585072014e-308 * t34 <= t17 * t20);
-        final boolean t36 = 2.2250738585072014e-308 <= t23;
-        final boolean t37 = 2.2250738585072014e-308 <= 0.01 * t25;
-        final boolean t38 = 2.2250738585072014e-308 <= t29 * t31;
-        if (t33 && t35 && t36 && t37 && t38) return 0;
-        final boolean t39 = 0.0 < in.price;
-        if (!((!(t8 && (t39 || (t3 && t12))) && t10 <= 0.0) || t33)) return 4;
-        final boolean t40 = !(((t8 && t39 && (t12 || t5 || !t14)) || (t3 && t12 && t14)) && !t18) && t19 <= 0.0;
-        if (!(t40 || t35)) return 4;
-        if (!(t36 || (!(t1 || (t3 && t24)) && t22 <= 0.0))) return 4;
-        if (!(t37 || (!t5 && t26 <= 0.0))) return 4;
-        if (!(t38 || (!(t3 && t27) && t30 <= 0.0))) return 4;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.ok && in.ok <= 1.0)) {
+            return RANGE_ok;
+        }
+        if (!(0.0 <= in.persist && in.persist <= 1.0)) {
+            return RANGE_persist;
+        }
+        if (!(0.0 <= in.price && in.price <= 100.0)) {
+            return RANGE_price;
+        }
+
+        // requirement cheap, line 15: R{cost}<=3 [ F (Done | GaveUp) ]
+        // the arcs of state Call, line 9
+        final boolean ok_is_positive = in.ok > 0.0;
+        final double not_ok = 1.0 - in.ok;
+        final boolean not_ok_is_positive = not_ok > 0.0;
+
+        // the arcs of state Wait, line 10
+        final double not_persist = 1.0 - in.persist;
+        final boolean not_persist_is_positive = not_persist > 0.0;
+
+        // state Wait, line 10
+        final double t1 = 0.5 * in.persist;
+
+        // state Call, line 9
+        final boolean t2 = not_ok_is_positive && not_persist_is_positive;
+        final boolean t3 = ok_is_positive || t2;
+        final double leave_Call = t3 ? in.ok + not_ok * not_persist : 1.0;
+
+        // requirement cheap, line 15
+        final double value_Call = t3
+            ? (in.price + not_ok * t1) / (leave_Call > LEAST_NORMAL ? leave_Call : LEAST_NORMAL)
+            : 0.0;
+        final double cheap_value = t3 ? value_Call : INFINITY;
+        out.cheap.value = cheap_value;
+        out.cheap.holds = cheap_value <= 3.0;
+
+        // query to_done, line 16: R{cost}=? [ F Done ]
+        // the arcs of state Wait, line 10
+        final boolean persist_is_positive = in.persist > 0.0;
+
+        // state Call, line 9
+        final boolean t4 = !t3;
+
+        // requirement cheap, line 15
+        final boolean t5 = not_persist_is_positive || (persist_is_positive && t3);
+        final double t6 = t5 ? not_persist : 1.0;
+        final double t7 = t3 ? in.ok : 1.0;
+        final double t8 = t6 * (not_ok + t7) + in.persist * t7;
+
+        // query to_done, line 16
+        final boolean t9 = t2 || t4;
+        final double value_Call_2 = t9 ? 0.0
+            : ((t3 ? in.price : 0.0) * (in.persist + t6) + not_ok * (t5 ? t1 : 0.0))
+            / (t8 < LEAST_NORMAL ? LEAST_NORMAL : t8);
+        final double to_done_value = t9 ? INFINITY : value_Call_2;
+        out.to_done.value = to_done_value;
+
+        // query quick, line 17: P=? [ F<=3 Done ]
+        // state Wait, line 10
+        final double Wait_within_2 = in.ok * in.persist;
+
+        // state Call, line 9
+        final double Call_within_3 = in.ok + not_ok * Wait_within_2;
+
+        // query quick, line 17
+        final double quick_value = Call_within_3 > 1.0 ? 1.0 : Call_within_3;
+        out.quick.value = quick_value;
+
+        // query at_risk, line 18: P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean t10 = ok_is_positive && persist_is_positive;
+
+        // state Wait, line 10
+        final double leave_Wait = not_persist_is_positive || t10 ? not_persist + Wait_within_2
+            : 1.0;
+        final double value_Wait = not_persist
+            / (leave_Wait < LEAST_NORMAL ? LEAST_NORMAL : leave_Wait);
+
+        // query at_risk, line 18
+        final boolean t11 = (value_Wait > 1.0 ? 1.0 : value_Wait) > 0.01;
+        final double gain_Wait = t11 ? 1.0 : 0.0;
+
+        // state Call, line 9
+        final double leave_Call_2 = ok_is_positive
+            || (not_ok_is_positive && (t11 || (not_persist_is_positive && !t11)))
+            ? in.ok + not_ok * ((t11 ? 0.0 : not_persist) + gain_Wait) : 1.0;
+        final double value_Call_3 = not_ok * gain_Wait
+            / (leave_Call_2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Call_2);
+
+        // query at_risk, line 18
+        final double at_risk_value = value_Call_3 > 1.0 ? 1.0 : value_Call_3;
+        out.at_risk.value = at_risk_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final double t12 = in.price + value_Call + 1.0;
+        final boolean cheap_is_clear = t4
+            || (t12 < HUGE && LEAST_NORMAL * t12 <= leave_Call * cheap_value);
+        final double t13 = in.price + value_Call_2 + 1.0;
+        final boolean to_done_is_clear = t9
+            || (t13 < HUGE && LEAST_NORMAL * t13 <= t8 * to_done_value);
+        final boolean quick_is_clear = quick_value >= LEAST_NORMAL;
+        final boolean at_risk_is_clear = 0.01 * leave_Wait >= LEAST_NORMAL;
+        final boolean at_risk_is_clear_2 = leave_Call_2 * at_risk_value >= LEAST_NORMAL;
+        if (cheap_is_clear && to_done_is_clear && quick_is_clear && at_risk_is_clear
+                && at_risk_is_clear_2) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final boolean price_is_positive = in.price > 0.0;
+        if (!((!(t3 && (price_is_positive || (not_ok_is_positive && persist_is_positive)))
+                    && value_Call <= 0.0) || cheap_is_clear)) {
+            return UNDERFLOW;
+        }
+        final boolean t14 = !(((t3 && price_is_positive
+                    && (persist_is_positive || not_persist_is_positive || !t5))
+                    || (not_ok_is_positive && persist_is_positive && t5)) && !t9)
+            && value_Call_2 <= 0.0;
+        if (!(t14 || to_done_is_clear)) {
+            return UNDERFLOW;
+        }
+        if (!(quick_is_clear || (!(ok_is_positive || (not_ok_is_positive && t10))
+                    && Call_within_3 <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(at_risk_is_clear || (!not_persist_is_positive && value_Wait <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(at_risk_is_clear_2 || (!(not_ok_is_positive && t11) && value_Call_3 <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

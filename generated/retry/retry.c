@@ -3,7 +3,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -13,9 +13,16 @@
 #endif
 typedef char retry_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define RETRY_LEAST 5e-324
+/* The least number that has all its digits. */
+#define RETRY_LEAST_NORMAL 2.2250738585072014e-308
+/* Sums of a few such numbers cannot overflow. */
+#define RETRY_HUGE 1e+300
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool retry_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = RETRY_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -24,68 +31,145 @@ static bool retry_is_ieee(void) {
 #endif
 }
 
-static int retry_part1(const retry_params *in, retry_results *out, double *w) {
+static int retry_compute(const retry_params *in, retry_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->ok && in->ok <= 1.0)) return RETRY_RANGE_ok;
-    if (!(0.0 <= in->persist && in->persist <= 1.0)) return RETRY_RANGE_persist;
-    if (!(0.0 <= in->price && in->price <= 100.0)) return RETRY_RANGE_price;
-    const bool t1 = 0.0 < in->ok;
-    const double t2 = 1.0 - in->ok;
-    const bool t3 = 0.0 < t2;
-    const double t4 = 1.0 - in->persist;
-    const bool t5 = 0.0 < t4;
-    const double t6 = 0.5 * in->persist;
-    const bool t7 = t3 && t5;
-    const bool t8 = t1 || t7;
-    const double t9 = t8 ? in->ok + t2 * t4 : 1.0;
-    const double t10 = t8 ? (in->price + t2 * t6) / (2.2250738585072014e-308 < t9 ? t9 : 2.2250738585072014e-308) : 0.0;
-    const double t11 = t8 ? t10 : RETRY_INFINITY;
-    out->cheap.value = t11;
-    out->cheap.holds = t11 <= 3.0;
-    const bool t12 = 0.0 < in->persist;
-    const bool t13 = !t8;
-    const bool t14 = t5 || (t12 && t8);
-    const double t15 = t14 ? t4 : 1.0;
-    const double t16 = t8 ? in->ok : 1.0;
-    const double t17 = t15 * (t2 + t16) + in->persist * t16;
-    const bool t18 = t7 || t13;
-    const double t19 = t18 ? 0.0 : ((t8 ? in->price : 0.0) * (in->persist + t15) + t2 * (t14 ? t6 : 0.0)) / (t17 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t17);
-    const double t20 = t18 ? RETRY_INFINITY : t19;
-    out->to_done.value = t20;
-    const double t21 = in->ok * in->persist;
-    const double t22 = in->ok + t2 * t21;
-    const double t23 = 1.0 < t22 ? 1.0 : t22;
-    out->quick.value = t23;
-    const bool t24 = t1 && t12;
-    const double t25 = t5 || t24 ? t4 + t21 : 1.0;
-    const double t26 = t4 / (t25 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t25);
-    const bool t27 = 0.01 < (1.0 < t26 ? 1.0 : t26);
-    const double t28 = t27 ? 1.0 : 0.0;
-    const double t29 = t1 || (t3 && (t27 || (t5 && !t27))) ? in->ok + t2 * ((t27 ? 0.0 : t4) + t28) : 1.0;
-    const double t30 = t2 * t28 / (t29 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t29);
-    const double t31 = 1.0 < t30 ? 1.0 : t30;
-    out->at_risk.value = t31;
-    const double t32 = in->price + t10 + 1.0;
-    const bool t33 = t13 || (t32 < 1e+300 && 2.2250738585072014e-308 * t32 <= t9 * t11);
-    const double t34 = in->price + t19 + 1.0;
-    const bool t35 = t18 || (t34 < 1e+300 && 2.2250738585072014e-308 * t34 <= t17 * t20);
-    const bool t36 = 2.2250738585072014e-308 <= t23;
-    const bool t37 = 2.2250738585072014e-308 <= 0.01 * t25;
-    const bool t38 = 2.2250738585072014e-308 <= t29 * t31;
-    if (t33 && t35 && t36 && t37 && t38) return RETRY_OK;
-    const bool t39 = 0.0 < in->price;
-    if (!((!(t8 && (t39 || (t3 && t12))) && t10 <= 0.0) || t33)) return RETRY_UNDERFLOW;
-    const bool t40 = !(((t8 && t39 && (t12 || t5 || !t14)) || (t3 && t12 && t14)) && !t18) && t19 <= 0.0;
-    if (!(t40 || t35)) return RETRY_UNDERFLOW;
-    if (!(t36 || (!(t1 || (t3 && t24)) && t22 <= 0.0))) return RETRY_UNDERFLOW;
-    if (!(t37 || (!t5 && t26 <= 0.0))) return RETRY_UNDERFLOW;
-    if (!(t38 || (!(t3 && t27) && t30 <= 0.0))) return RETRY_UNDERFLOW;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->ok && in->ok <= 1.0)) {
+        return RETRY_RANGE_ok;
+    }
+    if (!(0.0 <= in->persist && in->persist <= 1.0)) {
+        return RETRY_RANGE_persist;
+    }
+    if (!(0.0 <= in->price && in->price <= 100.0)) {
+        return RETRY_RANGE_price;
+    }
+
+    /* requirement cheap, line 15: R{cost}<=3 [ F (Done | GaveUp) ] */
+    /* the arcs of state Call, line 9 */
+    const bool ok_is_positive = in->ok > 0.0;
+    const double not_ok = 1.0 - in->ok;
+    const bool not_ok_is_positive = not_ok > 0.0;
+
+    /* the arcs of state Wait, line 10 */
+    const double not_persist = 1.0 - in->persist;
+    const bool not_persist_is_positive = not_persist > 0.0;
+
+    /* state Wait, line 10 */
+    const double t1 = 0.5 * in->persist;
+
+    /* state Call, line 9 */
+    const bool t2 = not_ok_is_positive && not_persist_is_positive;
+    const bool t3 = ok_is_positive || t2;
+    const double leave_Call = t3 ? in->ok + not_ok * not_persist : 1.0;
+
+    /* requirement cheap, line 15 */
+    const double value_Call = t3
+        ? (in->price + not_ok * t1)
+        / (leave_Call > RETRY_LEAST_NORMAL ? leave_Call : RETRY_LEAST_NORMAL) : 0.0;
+    const double cheap_value = t3 ? value_Call : RETRY_INFINITY;
+    out->cheap.value = cheap_value;
+    out->cheap.holds = cheap_value <= 3.0;
+
+    /* query to_done, line 16: R{cost}=? [ F Done ] */
+    /* the arcs of state Wait, line 10 */
+    const bool persist_is_positive = in->persist > 0.0;
+
+    /* state Call, line 9 */
+    const bool t4 = !t3;
+
+    /* requirement cheap, line 15 */
+    const bool t5 = not_persist_is_positive || (persist_is_positive && t3);
+    const double t6 = t5 ? not_persist : 1.0;
+    const double t7 = t3 ? in->ok : 1.0;
+    const double t8 = t6 * (not_ok + t7) + in->persist * t7;
+
+    /* query to_done, line 16 */
+    const bool t9 = t2 || t4;
+    const double value_Call_2 = t9 ? 0.0
+        : ((t3 ? in->price : 0.0) * (in->persist + t6) + not_ok * (t5 ? t1 : 0.0))
+        / (t8 < RETRY_LEAST_NORMAL ? RETRY_LEAST_NORMAL : t8);
+    const double to_done_value = t9 ? RETRY_INFINITY : value_Call_2;
+    out->to_done.value = to_done_value;
+
+    /* query quick, line 17: P=? [ F<=3 Done ] */
+    /* state Wait, line 10 */
+    const double Wait_within_2 = in->ok * in->persist;
+
+    /* state Call, line 9 */
+    const double Call_within_3 = in->ok + not_ok * Wait_within_2;
+
+    /* query quick, line 17 */
+    const double quick_value = Call_within_3 > 1.0 ? 1.0 : Call_within_3;
+    out->quick.value = quick_value;
+
+    /* query at_risk, line 18: P=? [ F (Wait & P>0.01 [ F GaveUp ]) ] */
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool t10 = ok_is_positive && persist_is_positive;
+
+    /* state Wait, line 10 */
+    const double leave_Wait = not_persist_is_positive || t10 ? not_persist + Wait_within_2 : 1.0;
+    const double value_Wait = not_persist
+        / (leave_Wait < RETRY_LEAST_NORMAL ? RETRY_LEAST_NORMAL : leave_Wait);
+
+    /* query at_risk, line 18 */
+    const bool t11 = (value_Wait > 1.0 ? 1.0 : value_Wait) > 0.01;
+    const double gain_Wait = t11 ? 1.0 : 0.0;
+
+    /* state Call, line 9 */
+    const double leave_Call_2 = ok_is_positive
+        || (not_ok_is_positive && (t11 || (not_persist_is_positive && !t11)))
+        ? in->ok + not_ok * ((t11 ? 0.0 : not_persist) + gain_Wait) : 1.0;
+    const double value_Call_3 = not_ok * gain_Wait
+        / (leave_Call_2 < RETRY_LEAST_NORMAL ? RETRY_LEAST_NORMAL : leave_Call_2);
+
+    /* query at_risk, line 18 */
+    const double at_risk_value = value_Call_3 > 1.0 ? 1.0 : value_Call_3;
+    out->at_risk.value = at_risk_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const double t12 = in->price + value_Call + 1.0;
+    const bool cheap_is_clear = t4
+        || (t12 < RETRY_HUGE && RETRY_LEAST_NORMAL * t12 <= leave_Call * cheap_value);
+    const double t13 = in->price + value_Call_2 + 1.0;
+    const bool to_done_is_clear = t9
+        || (t13 < RETRY_HUGE && RETRY_LEAST_NORMAL * t13 <= t8 * to_done_value);
+    const bool quick_is_clear = quick_value >= RETRY_LEAST_NORMAL;
+    const bool at_risk_is_clear = 0.01 * leave_Wait >= RETRY_LEAST_NORMAL;
+    const bool at_risk_is_clear_2 = leave_Call_2 * at_risk_value >= RETRY_LEAST_NORMAL;
+    if (cheap_is_clear && to_done_is_clear && quick_is_clear && at_risk_is_clear
+            && at_risk_is_clear_2) {
+        return RETRY_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const bool price_is_positive = in->price > 0.0;
+    if (!((!(t3 && (price_is_positive || (not_ok_is_positive && persist_is_positive)))
+                && value_Call <= 0.0) || cheap_is_clear)) {
+        return RETRY_UNDERFLOW;
+    }
+    const bool t14 = !(((t3 && price_is_positive
+                && (persist_is_positive || not_persist_is_positive || !t5))
+                || (not_ok_is_positive && persist_is_positive && t5)) && !t9)
+        && value_Call_2 <= 0.0;
+    if (!(t14 || to_done_is_clear)) {
+        return RETRY_UNDERFLOW;
+    }
+    if (!(quick_is_clear || (!(ok_is_positive || (not_ok_is_positive && t10))
+                && Call_within_3 <= 0.0))) {
+        return RETRY_UNDERFLOW;
+    }
+    if (!(at_risk_is_clear || (!not_persist_is_positive && value_Wait <= 0.0))) {
+        return RETRY_UNDERFLOW;
+    }
+    if (!(at_risk_is_clear_2 || (!(not_ok_is_positive && t11) && value_Call_3 <= 0.0))) {
+        return RETRY_UNDERFLOW;
+    }
     return RETRY_OK;
 }
 
 int retry_evaluate(const retry_params *in, retry_results *out, retry_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = retry_is_ieee() ? retry_part1(in, out, w) : RETRY_ARITHMETIC;
+    int status = retry_is_ieee() ? retry_compute(in, out, w) : RETRY_ARITHMETIC;
     if (status > RETRY_OK) {
         out->cheap.value = RETRY_NAN;
         out->cheap.holds = false;

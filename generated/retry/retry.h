@@ -72,7 +72,8 @@ static inline const char *retry_message(int status) {
     case RETRY_RANGE_persist: return "parameter persist must be in [0, 1]";
     case RETRY_RANGE_price: return "parameter price must be in [0, 100]";
     case RETRY_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case RETRY_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case RETRY_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
+        "build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

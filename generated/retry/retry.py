@@ -28,26 +28,28 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    cheap: _Result  # R{cost}<=3 [ F (Done | GaveUp) ]
-    to_done: _Result  # R{cost}=? [ F Done ]
-    quick: _Result  # P=? [ F<=3 Done ]
-    at_risk: _Result  # P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
-    ok: _Bool
+    cheap: Result  # R{cost}<=3 [ F (Done | GaveUp) ]
+    to_done: Result  # R{cost}=? [ F Done ]
+    quick: Result  # P=? [ F<=3 Done ]
+    at_risk: Result  # P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_HUGE = 1e+300  # Sums of a few such numbers cannot overflow.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -58,85 +60,147 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        ok = _float(ok)
-    except _Unreadable:
-        raise _Error("parameter ok must be a number") from None
-    try:
-        persist = _float(persist)
-    except _Unreadable:
-        raise _Error("parameter persist must be a number") from None
-    try:
-        price = _float(price)
-    except _Unreadable:
-        raise _Error("parameter price must be a number") from None
+        ok = float(ok)
+        persist = float(persist)
+        price = float(price)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= ok and ok <= 1.0):
-        raise _Error("parameter ok must be in [0, 1]")
-    if not (0.0 <= persist and persist <= 1.0):
-        raise _Error("parameter persist must be in [0, 1]")
-    if not (0.0 <= price and price <= 100.0):
-        raise _Error("parameter price must be in [0, 100]")
-    _t1 = 0.0 < ok
-    _t2 = 1.0 - ok
-    _t3 = 0.0 < _t2
-    _t4 = 1.0 - persist
-    _t5 = 0.0 < _t4
-    _t6 = 0.5 * persist
-    _t7 = _t3 and _t5
-    _t8 = _t1 or _t7
-    _t9 = ok + _t2 * _t4 if _t8 else 1.0
-    _t10 = (price + _t2 * _t6) / (_t9 if 2.2250738585072014e-308 < _t9 else 2.2250738585072014e-308) if _t8 else 0.0
-    _t11 = _t10 if _t8 else 1e999
-    _value0 = _t11
-    _holds0 = _t11 <= 3.0
-    _t12 = 0.0 < persist
-    _t13 = not _t8
-    _t14 = _t5 or (_t12 and _t8)
-    _t15 = _t4 if _t14 else 1.0
-    _t16 = ok if _t8 else 1.0
-    _t17 = _t15 * (_t2 + _t16) + persist * _t16
-    _t18 = _t7 or _t13
-    _t19 = 0.0 if _t18 else ((price if _t8 else 0.0) * (persist + _t15) + _t2 * (_t6 if _t14 else 0.0)) / (2.2250738585072014e-308 if _t17 < 2.2250738585072014e-308 else _t17)
-    _t20 = 1e999 if _t18 else _t19
-    _value1 = _t20
-    _t21 = ok * persist
-    _t22 = ok + _t2 * _t21
-    _t23 = 1.0 if 1.0 < _t22 else _t22
-    _value2 = _t23
-    _t24 = _t1 and _t12
-    _t25 = _t4 + _t21 if _t5 or _t24 else 1.0
-    _t26 = _t4 / (2.2250738585072014e-308 if _t25 < 2.2250738585072014e-308 else _t25)
-    _t27 = 0.01 < (1.0 if 1.0 < _t26 else _t26)
-    _t28 = 1.0 if _t27 else 0.0
-    _t29 = ok + _t2 * ((0.0 if _t27 else _t4) + _t28) if _t1 or (_t3 and (_t27 or (_t5 and not _t27))) else 1.0
-    _t30 = _t2 * _t28 / (2.2250738585072014e-308 if _t29 < 2.2250738585072014e-308 else _t29)
-    _t31 = 1.0 if 1.0 < _t30 else _t30
-    _value3 = _t31
-    _t32 = price + _t10 + 1.0
-    _t33 = _t13 or (_t32 < 1e+300 and 2.2250738585072014e-308 * _t32 <= _t9 * _t11)
-    _t34 = price + _t19 + 1.0
-    _t35 = _t18 or (_t34 < 1e+300 and 2.2250738585072014e-308 * _t34 <= _t17 * _t20)
-    _t36 = 2.2250738585072014e-308 <= _t23
-    _t37 = 2.2250738585072014e-308 <= 0.01 * _t25
-    _t38 = 2.2250738585072014e-308 <= _t29 * _t31
-    if not (_t33 and _t35 and _t36 and _t37 and _t38):
-        _t39 = 0.0 < price
-        if not ((not (_t8 and (_t39 or (_t3 and _t12))) and _t10 <= 0.0) or _t33):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        _t40 = not (((_t8 and _t39 and (_t12 or _t5 or not _t14)) or (_t3 and _t12 and _t14)) and not _t18) and _t19 <= 0.0
-        if not (_t40 or _t35):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t36 or (not (_t1 or (_t3 and _t24)) and _t22 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t37 or (not _t5 and _t26 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t38 or (not (_t3 and _t27) and _t30 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.cheap = _Result(_value0, _holds0)
-    _Out.to_done = _Result(_value1, None)
-    _Out.quick = _Result(_value2, None)
-    _Out.at_risk = _Result(_value3, None)
-    _Out.ok = _holds0
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= ok <= 1.0:
+        raise ValueError("parameter ok must be in [0, 1]")
+    if not 0.0 <= persist <= 1.0:
+        raise ValueError("parameter persist must be in [0, 1]")
+    if not 0.0 <= price <= 100.0:
+        raise ValueError("parameter price must be in [0, 100]")
+
+    # requirement cheap, line 15: R{cost}<=3 [ F (Done | GaveUp) ]
+    # the arcs of state Call, line 9
+    ok_is_positive = ok > 0.0
+    not_ok = 1.0 - ok
+    not_ok_is_positive = not_ok > 0.0
+
+    # the arcs of state Wait, line 10
+    not_persist = 1.0 - persist
+    not_persist_is_positive = not_persist > 0.0
+
+    # state Wait, line 10
+    t1 = 0.5 * persist
+
+    # state Call, line 9
+    t2 = not_ok_is_positive and not_persist_is_positive
+    t3 = ok_is_positive or t2
+    leave_Call = ok + not_ok * not_persist if t3 else 1.0
+
+    # requirement cheap, line 15
+    value_Call = (
+        (price + not_ok * t1) / (leave_Call if leave_Call > _LEAST_NORMAL else _LEAST_NORMAL) if t3
+        else 0.0
+    )
+    cheap_value = value_Call if t3 else _INFINITY
+    cheap_holds = cheap_value <= 3.0
+
+    # query to_done, line 16: R{cost}=? [ F Done ]
+    # the arcs of state Wait, line 10
+    persist_is_positive = persist > 0.0
+
+    # state Call, line 9
+    t4 = not t3
+
+    # requirement cheap, line 15
+    t5 = not_persist_is_positive or (persist_is_positive and t3)
+    t6 = not_persist if t5 else 1.0
+    t7 = ok if t3 else 1.0
+    t8 = t6 * (not_ok + t7) + persist * t7
+
+    # query to_done, line 16
+    t9 = t2 or t4
+    value_Call_2 = (
+        0.0 if t9 else ((price if t3 else 0.0) * (persist + t6) + not_ok * (t1 if t5 else 0.0))
+        / (_LEAST_NORMAL if t8 < _LEAST_NORMAL else t8)
+    )
+    to_done_value = _INFINITY if t9 else value_Call_2
+
+    # query quick, line 17: P=? [ F<=3 Done ]
+    # state Wait, line 10
+    Wait_within_2 = ok * persist
+
+    # state Call, line 9
+    Call_within_3 = ok + not_ok * Wait_within_2
+
+    # query quick, line 17
+    quick_value = 1.0 if Call_within_3 > 1.0 else Call_within_3
+
+    # query at_risk, line 18: P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+    # underflow cannot have harmed a value that is far above the least number
+    t10 = ok_is_positive and persist_is_positive
+
+    # state Wait, line 10
+    leave_Wait = not_persist + Wait_within_2 if not_persist_is_positive or t10 else 1.0
+    value_Wait = not_persist / (_LEAST_NORMAL if leave_Wait < _LEAST_NORMAL else leave_Wait)
+
+    # query at_risk, line 18
+    t11 = (1.0 if value_Wait > 1.0 else value_Wait) > 0.01
+    gain_Wait = 1.0 if t11 else 0.0
+
+    # state Call, line 9
+    leave_Call_2 = (
+        ok + not_ok * ((0.0 if t11 else not_persist) + gain_Wait)
+        if ok_is_positive or (not_ok_is_positive
+        and (t11 or (not_persist_is_positive and not t11))) else 1.0
+    )
+    value_Call_3 = (
+        not_ok * gain_Wait / (_LEAST_NORMAL if leave_Call_2 < _LEAST_NORMAL else leave_Call_2)
+    )
+
+    # query at_risk, line 18
+    at_risk_value = 1.0 if value_Call_3 > 1.0 else value_Call_3
+
+    # underflow cannot have harmed a value that is far above the least number
+    t12 = price + value_Call + 1.0
+    cheap_is_clear = t4 or (t12 < _HUGE and _LEAST_NORMAL * t12 <= leave_Call * cheap_value)
+    t13 = price + value_Call_2 + 1.0
+    to_done_is_clear = t9 or (t13 < _HUGE and _LEAST_NORMAL * t13 <= t8 * to_done_value)
+    quick_is_clear = quick_value >= _LEAST_NORMAL
+    at_risk_is_clear = 0.01 * leave_Wait >= _LEAST_NORMAL
+    at_risk_is_clear_2 = leave_Call_2 * at_risk_value >= _LEAST_NORMAL
+    if not (
+        cheap_is_clear and to_done_is_clear and quick_is_clear and at_risk_is_clear
+        and at_risk_is_clear_2
+    ):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        price_is_positive = price > 0.0
+        if not (
+            (not (t3 and (price_is_positive or (not_ok_is_positive and persist_is_positive)))
+            and value_Call <= 0.0) or cheap_is_clear
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        t14 = (
+            not (((t3 and price_is_positive
+            and (persist_is_positive or not_persist_is_positive or not t5))
+            or (not_ok_is_positive and persist_is_positive and t5)) and not t9)
+            and value_Call_2 <= 0.0
+        )
+        if not (t14 or to_done_is_clear):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (
+            quick_is_clear or (not (ok_is_positive or (not_ok_is_positive and t10))
+            and Call_within_3 <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (at_risk_is_clear or (not not_persist_is_positive and value_Wait <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (at_risk_is_clear_2 or (not (not_ok_is_positive and t11) and value_Call_3 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.cheap = Result(cheap_value, cheap_holds)
+    results.to_done = Result(to_done_value, None)
+    results.quick = Result(quick_value, None)
+    results.at_risk = Result(at_risk_value, None)
+    results.ok = cheap_holds
+    return results

@@ -4,6 +4,23 @@
 public final class Shop {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double HUGE = 1e+300; // Sums of a few such numbers cannot overflow.
+
+    // Why there is no result.
+    private static final int RANGE_f_catalog = 1;
+    private static final int RANGE_f_cart = 2;
+    private static final int RANGE_f_store = 3;
+    private static final int RANGE_f_currency = 4;
+    private static final int RANGE_f_card = 5;
+    private static final int RANGE_f_wallet = 6;
+    private static final int RANGE_f_ads = 7;
+    private static final int RANGE_f_mail = 8;
+    private static final int RANGE_d_zone = 9;
+    private static final int RANGE_d_store = 10;
+    private static final int RANGE_d_card = 11;
+    private static final int RANGE_again = 12;
+    private static final int WHOLE_again = 13;
+    private static final int UNDERFLOW = 14;
 
     private Shop() {}
 
@@ -51,12 +68,14 @@ public final class Shop {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.browsing.value = NAN;
             out.browsing.holds = false;
@@ -78,136 +97,264 @@ public final class Shop {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter f_catalog must be in [0, 1]\n"
-            + "parameter f_cart must be in [0, 1]\n"
-            + "parameter f_store must be in [0, 1]\n"
-            + "parameter f_currency must be in [0, 1]\n"
-            + "parameter f_card must be in [0, 1]\n"
-            + "parameter f_wallet must be in [0, 1]\n"
-            + "parameter f_ads must be in [0, 1]\n"
-            + "parameter f_mail must be in [0, 1]\n"
-            + "parameter d_zone must be in [0, 1]\n"
-            + "parameter d_store must be in [0, 1]\n"
-            + "parameter d_card must be in [0, 1]\n"
-            + "parameter again must be a whole number in 0..5\n"
-            + "parameter again must be a whole number\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_f_catalog:
+                return "parameter f_catalog must be in [0, 1]";
+            case RANGE_f_cart:
+                return "parameter f_cart must be in [0, 1]";
+            case RANGE_f_store:
+                return "parameter f_store must be in [0, 1]";
+            case RANGE_f_currency:
+                return "parameter f_currency must be in [0, 1]";
+            case RANGE_f_card:
+                return "parameter f_card must be in [0, 1]";
+            case RANGE_f_wallet:
+                return "parameter f_wallet must be in [0, 1]";
+            case RANGE_f_ads:
+                return "parameter f_ads must be in [0, 1]";
+            case RANGE_f_mail:
+                return "parameter f_mail must be in [0, 1]";
+            case RANGE_d_zone:
+                return "parameter d_zone must be in [0, 1]";
+            case RANGE_d_store:
+                return "parameter d_store must be in [0, 1]";
+            case RANGE_d_card:
+                return "parameter d_card must be in [0, 1]";
+            case RANGE_again:
+                return "parameter again must be a whole number in 0..5";
+            case WHOLE_again:
+                return "parameter again must be a whole number";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.f_catalog && in.f_catalog <= 1.0)) return 1;
-        if (!(0.0 <= in.f_cart && in.f_cart <= 1.0)) return 2;
-        if (!(0.0 <= in.f_store && in.f_store <= 1.0)) return 3;
-        if (!(0.0 <= in.f_currency && in.f_currency <= 1.0)) return 4;
-        if (!(0.0 <= in.f_card && in.f_card <= 1.0)) return 5;
-        if (!(0.0 <= in.f_wallet && in.f_wallet <= 1.0)) return 6;
-        if (!(0.0 <= in.f_ads && in.f_ads <= 1.0)) return 7;
-        if (!(0.0 <= in.f_mail && in.f_mail <= 1.0)) return 8;
-        if (!(0.0 <= in.d_zone && in.d_zone <= 1.0)) return 9;
-        if (!(0.0 <= in.d_store && in.d_store <= 1.0)) return 10;
-        if (!(0.0 <= in.d_card && in.d_card <= 1.0)) return 11;
-        if (!(0.0 <= in.again && in.again <= 5.0)) return 12;
-        final boolean t1 = 3.5 < in.again;
-        final double t2 = t1 ? in.again - 4.0 : in.again;
-        final boolean t3 = 1.5 < t2;
-        final double t4 = t3 ? t2 - 2.0 : t2;
-        final boolean t5 = 0.5 < t4;
-        final double t6 = t5 ? t4 - 1.0 : t4;
-        if (!(0.0 <= t6 && t6 <= 0.0)) return 13;
-        final double t7 = 1.0 - in.d_zone;
-        final double t8 = 1.0 - in.f_store;
-        final double t9 = 1.0 - in.d_store;
-        final double t10 = 1.0 - in.f_catalog;
-        final double t11 = 1.0 - in.f_cart;
-        final double t12 = t5 ? 1.0 : 0.0;
-        final double t13 = in.f_catalog * (t5 ? in.f_catalog : 1.0);
-        final double t14 = 1.0 + in.f_catalog;
-        final double t15 = in.f_catalog * in.f_catalog;
-        final double t16 = t13 * (t3 ? t15 : 1.0);
-        final double t17 = t10 * (1.0 + in.f_catalog * t12 + t13 * (t3 ? t14 : 0.0) + t16 * (t1 ? t14 + t14 * t15 : 0.0));
-        final double t18 = t8 * t8;
-        final double t19 = in.f_store * t8;
-        final double t20 = in.f_store + t19;
-        final double t21 = in.f_cart + t11 * (in.f_store * in.f_store * t8 + in.f_store * t20);
-        final double t22 = in.f_cart + t11 * t20;
-        final double t23 = t21 * (t5 ? t21 : 1.0);
-        final double t24 = 1.0 + t21;
-        final double t25 = t21 * t21;
-        final double t26 = t23 * (t3 ? t25 : 1.0);
-        final double t27 = 1.0 + t12 * t21 + t23 * (t3 ? t24 : 0.0) + t26 * (t1 ? t24 + t24 * t25 : 0.0);
-        final double t28 = t22 * (t5 ? t22 : 1.0);
-        final double t29 = 1.0 + t22;
-        final double t30 = t22 * t22;
-        final double t31 = t28 * (t3 ? t30 : 1.0);
-        final double t32 = 1.0 + t12 * t22 + t28 * (t3 ? t29 : 0.0) + t31 * (t1 ? t29 + t29 * t30 : 0.0);
-        final double t33 = t31 * (t1 ? t30 * t30 : 1.0);
-        final double t34 = t11 * t18 * t32;
-        final double t35 = t9 * t34;
-        final double t36 = in.d_store + t9 * t33;
-        final double t37 = t9 * (t11 * (t8 * (t8 + t19) + in.f_store * t18) * t27 * t9 + in.d_store * t34) + in.d_store * t35;
-        final double t38 = t9 * t37 + t9 * t35 * in.d_store;
-        final double t39 = t9 * (t9 * (t26 * (t1 ? t25 * t25 : 1.0) * t9 + in.d_store * t33) + in.d_store * t36) + in.d_store * (in.d_store + t9 * t36);
-        final double t40 = in.f_currency * (t5 ? in.f_currency : 1.0);
-        final double t41 = 1.0 + in.f_currency;
-        final double t42 = in.f_currency * in.f_currency;
-        final double t43 = t40 * (t3 ? t42 : 1.0);
-        final double t44 = (1.0 - in.f_currency) * (1.0 + in.f_currency * t12 + t40 * (t3 ? t41 : 0.0) + t43 * (t1 ? t41 + t41 * t42 : 0.0));
-        final double t45 = 1.0 + t44;
-        final double t46 = in.d_zone + t7 * (t16 * (t1 ? t15 * t15 : 1.0) + t17 * t39) + t17 * t38 * t7 * (t43 * (t1 ? t42 * t42 : 1.0) * (t45 + t44 * t44 * t45));
-        final double t47 = 1.0 < t46 ? 1.0 : t46;
-        out.browsing.value = t47;
-        out.browsing.holds = t47 <= 0.0002;
-        final double t48 = 1.0 - in.d_card;
-        final double t49 = t7 * t38;
-        final double t50 = in.d_card + in.f_card * in.f_card * t48;
-        final double t51 = in.d_zone + t7 * t39 + in.f_wallet * t50 * t49;
-        final double t52 = 1.0 < t51 ? 1.0 : t51;
-        out.ordering.value = t52;
-        out.ordering.holds = t52 <= 0.001;
-        final double t53 = 0.9 * t47 + 0.1 * t52;
-        final double t54 = 1.0 < t53 ? 1.0 : t53;
-        out.lost.value = t54;
-        final double t55 = 1.0 + in.f_card;
-        final double t56 = 0.03 * t11;
-        final double t57 = t32 * t56;
-        final double t58 = (1.0 + in.again) * t56 * in.d_store;
-        final double t59 = t9 * t57 + t58;
-        final double t60 = t9 * (t9 * (t27 * t56 * t9 + in.d_store * t57) + in.d_store * t59) + in.d_store * (t58 + t9 * t59);
-        final double t61 = 2.0 * t55 * t48 + 4.0 * in.d_card + 5.0 * t50 + 0.08 * ((1.0 - in.f_card) * t55 * t48 + (1.0 - in.f_wallet) * t50);
-        final double t62 = t7 * t60 + t49 * t61;
-        out.cost.value = t62;
-        final boolean t63 = 1.255667838905528e-307 <= t47;
-        final boolean t64 = 9.65898337619637e-308 <= t52;
-        final boolean t65 = 1.255667838905528e-307 <= t54;
-        final double t66 = 1.0 + t62;
-        final boolean t67 = t66 < 1e+300 && 3.06622080465536e-306 * t66 <= t62;
-        if (t63 && t64 && t65 && t67) return 0;
-        final boolean t68 = 0.0 < in.d_zone;
-        final boolean t69 = 0.0 < t7;
-        final boolean t70 = 0.0 < t8;
-        final boolean t71 = 0.0 < in.d_store;
-        final boolean t72 = 0.0 < t9;
-        final boolean t73 = 0.0 < t10;
-        final boolean t74 = 0.0 < t11;
-        final boolean t75 = t69 && t73;
-        final boolean t76 = t74 && t69 && t70 && t72;
-        final boolean t77 = 0.0 < in.f_cart || (t74 && (t68 || (t69 && (t71 || (0.0 < in.f_store && t72)))));
-        final boolean t78 = 0.0 < in.f_catalog || (t68 && t73) || (t75 && t77) || (0.0 < in.f_currency && t75 && t76);
-        if (!(t63 || (!t78 && t47 <= 0.0))) return 14;
-        final boolean t79 = t77 || (t76 && 0.0 < in.f_wallet && (0.0 < in.d_card || (0.0 < in.f_card && 0.0 < t48)));
-        if (!(t64 || (!t79 && t52 <= 0.0))) return 14;
-        if (!(t65 || (!(t78 || t79) && t53 <= 0.0))) return 14;
-        final boolean t80 = t70 && t74;
-        final boolean t81 = t72 && t80;
-        final boolean t82 = t71 && t81;
-        final boolean t83 = t71 && t74;
-        final boolean t84 = (t72 && t74) || t83;
-        final boolean t85 = t72 && t84;
-        final boolean t86 = (t69 && (t82 || (t72 && ((t72 && (t81 || (t71 && t80))) || t82)))) || (t69 && ((t72 && (t85 || (t71 && t84))) || (t71 && (t83 || t85))));
-        if (!(t67 || (!t86 && t62 <= 0.0))) return 14;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.f_catalog && in.f_catalog <= 1.0)) {
+            return RANGE_f_catalog;
+        }
+        if (!(0.0 <= in.f_cart && in.f_cart <= 1.0)) {
+            return RANGE_f_cart;
+        }
+        if (!(0.0 <= in.f_store && in.f_store <= 1.0)) {
+            return RANGE_f_store;
+        }
+        if (!(0.0 <= in.f_currency && in.f_currency <= 1.0)) {
+            return RANGE_f_currency;
+        }
+        if (!(0.0 <= in.f_card && in.f_card <= 1.0)) {
+            return RANGE_f_card;
+        }
+        if (!(0.0 <= in.f_wallet && in.f_wallet <= 1.0)) {
+            return RANGE_f_wallet;
+        }
+        if (!(0.0 <= in.f_ads && in.f_ads <= 1.0)) {
+            return RANGE_f_ads;
+        }
+        if (!(0.0 <= in.f_mail && in.f_mail <= 1.0)) {
+            return RANGE_f_mail;
+        }
+        if (!(0.0 <= in.d_zone && in.d_zone <= 1.0)) {
+            return RANGE_d_zone;
+        }
+        if (!(0.0 <= in.d_store && in.d_store <= 1.0)) {
+            return RANGE_d_store;
+        }
+        if (!(0.0 <= in.d_card && in.d_card <= 1.0)) {
+            return RANGE_d_card;
+        }
+        if (!(0.0 <= in.again && in.again <= 5.0)) {
+            return RANGE_again;
+        }
+
+        // again is a whole number
+        final boolean again_bit2 = in.again > 3.5;
+        final double t1 = again_bit2 ? in.again - 4.0 : in.again;
+        final boolean again_bit1 = t1 > 1.5;
+        final double t2 = again_bit1 ? t1 - 2.0 : t1;
+        final boolean again_bit0 = t2 > 0.5;
+        final double again_fraction = again_bit0 ? t2 - 1.0 : t2;
+        if (!(0.0 <= again_fraction && again_fraction <= 0.0)) {
+            return WHOLE_again;
+        }
+
+        // requirement browsing, line 32: P<=2e-4 [ F Failure ]
+        // the chance of an outage of service Zone, line 9
+        final double not_d_zone = 1.0 - in.d_zone;
+
+        // the chance of failing of service Store, line 10
+        final double not_f_store = 1.0 - in.f_store;
+
+        // the chance of an outage of service Store, line 10
+        final double not_d_store = 1.0 - in.d_store;
+
+        // the chance of failing of service Catalog, line 11
+        final double not_f_catalog = 1.0 - in.f_catalog;
+
+        // the chance of failing of service Cart, line 12
+        final double not_f_cart = 1.0 - in.f_cart;
+
+        // service Browse, line 19
+        final double t3 = again_bit0 ? 1.0 : 0.0;
+        final double t4 = in.f_catalog * (again_bit0 ? in.f_catalog : 1.0);
+        final double t5 = 1.0 + in.f_catalog;
+        final double t6 = in.f_catalog * in.f_catalog;
+        final double t7 = t4 * (again_bit1 ? t6 : 1.0);
+        final double t8 = not_f_catalog
+            * (1.0 + in.f_catalog * t3 + t4 * (again_bit1 ? t5 : 0.0)
+                + t7 * (again_bit2 ? t5 + t5 * t6 : 0.0));
+
+        // service Store, line 10
+        final double t9 = not_f_store * not_f_store;
+        final double t10 = in.f_store * not_f_store;
+        final double t11 = in.f_store + t10;
+        final double works_Store_if_all_up = not_f_store * (not_f_store + t10) + in.f_store * t9;
+        final double fails_Store_if_all_up = in.f_store * in.f_store * not_f_store
+            + in.f_store * t11;
+
+        // service Cart, line 12
+        final double works_Cart_if_all_up = not_f_cart * works_Store_if_all_up;
+        final double fails_Cart_if_all_up = in.f_cart + not_f_cart * fails_Store_if_all_up;
+        final double t12 = in.f_cart + not_f_cart * t11;
+
+        // service Browse, line 19
+        final double t13 = fails_Cart_if_all_up * (again_bit0 ? fails_Cart_if_all_up : 1.0);
+        final double t14 = 1.0 + fails_Cart_if_all_up;
+        final double t15 = fails_Cart_if_all_up * fails_Cart_if_all_up;
+        final double t16 = t13 * (again_bit1 ? t15 : 1.0);
+        final double t17 = 1.0 + t3 * fails_Cart_if_all_up + t13 * (again_bit1 ? t14 : 0.0)
+            + t16 * (again_bit2 ? t14 + t14 * t15 : 0.0);
+        final double t18 = t12 * (again_bit0 ? t12 : 1.0);
+        final double t19 = 1.0 + t12;
+        final double t20 = t12 * t12;
+        final double t21 = t18 * (again_bit1 ? t20 : 1.0);
+        final double t22 = 1.0 + t3 * t12 + t18 * (again_bit1 ? t19 : 0.0)
+            + t21 * (again_bit2 ? t19 + t19 * t20 : 0.0);
+        final double t23 = t21 * (again_bit2 ? t20 * t20 : 1.0);
+        final double t24 = not_f_cart * t9 * t22;
+        final double t25 = not_d_store * t24;
+        final double t26 = in.d_store + not_d_store * t23;
+        final double t27 = not_d_store
+            * (not_d_store * (works_Cart_if_all_up * t17 * not_d_store + in.d_store * t24)
+                + in.d_store * t25) + not_d_store * t25 * in.d_store;
+        final double t28 = not_d_store
+            * (not_d_store * (t16 * (again_bit2 ? t15 * t15 : 1.0) * not_d_store
+                    + in.d_store * t23) + in.d_store * t26)
+            + in.d_store * (in.d_store + not_d_store * t26);
+        final double t29 = in.f_currency * (again_bit0 ? in.f_currency : 1.0);
+        final double t30 = 1.0 + in.f_currency;
+        final double t31 = in.f_currency * in.f_currency;
+        final double t32 = t29 * (again_bit1 ? t31 : 1.0);
+        final double t33 = (1.0 - in.f_currency)
+            * (1.0 + in.f_currency * t3 + t29 * (again_bit1 ? t30 : 0.0)
+                + t32 * (again_bit2 ? t30 + t30 * t31 : 0.0));
+        final double t34 = 1.0 + t33;
+        final double fails_Browse = in.d_zone
+            + not_d_zone * (t7 * (again_bit2 ? t6 * t6 : 1.0) + t8 * t28)
+            + t8 * t27 * not_d_zone * (t32 * (again_bit2 ? t31 * t31 : 1.0)
+                * (t34 + t33 * t33 * t34));
+        final double Browse_to_Failure = fails_Browse > 1.0 ? 1.0 : fails_Browse;
+
+        // requirement browsing, line 32
+        out.browsing.value = Browse_to_Failure;
+        out.browsing.holds = Browse_to_Failure <= 0.0002;
+
+        // requirement ordering, line 33: P<=1e-3 [ F Failure ]
+        // the chance of an outage of service Card, line 14
+        final double not_d_card = 1.0 - in.d_card;
+
+        // service Order, line 23
+        final double t35 = not_d_zone * t27;
+        final double t36 = in.d_card + in.f_card * in.f_card * not_d_card;
+        final double fails_Order = in.d_zone + not_d_zone * t28 + in.f_wallet * t36 * t35;
+        final double Order_to_Failure = fails_Order > 1.0 ? 1.0 : fails_Order;
+
+        // requirement ordering, line 33
+        out.ordering.value = Order_to_Failure;
+        out.ordering.holds = Order_to_Failure <= 0.001;
+
+        // query lost, line 34: P=? [ F Failure ]
+        final double t37 = 0.9 * Browse_to_Failure + 0.1 * Order_to_Failure;
+        final double lost_value = t37 > 1.0 ? 1.0 : t37;
+        out.lost.value = lost_value;
+
+        // query cost, line 35: R{cents}=? [ F (Success | Failure) ]
+        // service Order, line 23
+        final double t38 = 1.0 + in.f_card;
+
+        // service Cart, line 12
+        final double t39 = 0.03 * not_f_cart;
+
+        // service Order, line 23
+        final double t40 = t22 * t39;
+        final double t41 = (1.0 + in.again) * t39 * in.d_store;
+        final double t42 = not_d_store * t40 + t41;
+        final double t43 = not_d_store
+            * (not_d_store * (t17 * t39 * not_d_store + in.d_store * t40) + in.d_store * t42)
+            + in.d_store * (t41 + not_d_store * t42);
+        final double t44 = 2.0 * t38 * not_d_card + 4.0 * in.d_card + 5.0 * t36
+            + 0.08 * ((1.0 - in.f_card) * t38 * not_d_card + (1.0 - in.f_wallet) * t36);
+        final double value_Order = not_d_zone * t43 + t35 * t44;
+
+        // query cost, line 35
+        out.cost.value = value_Order;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean browsing_is_clear = Browse_to_Failure >= 1.255667838905528e-307;
+        final boolean ordering_is_clear = Order_to_Failure >= 9.65898337619637e-308;
+        final boolean lost_is_clear = lost_value >= 1.255667838905528e-307;
+        final double t45 = 1.0 + value_Order;
+        final boolean cost_is_clear = t45 < HUGE && 3.06622080465536e-306 * t45 <= value_Order;
+        if (browsing_is_clear && ordering_is_clear && lost_is_clear && cost_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final boolean d_zone_is_positive = in.d_zone > 0.0;
+        final boolean not_d_zone_is_positive = not_d_zone > 0.0;
+        final boolean not_f_store_is_positive = not_f_store > 0.0;
+        final boolean d_store_is_positive = in.d_store > 0.0;
+        final boolean not_d_store_is_positive = not_d_store > 0.0;
+        final boolean not_f_catalog_is_positive = not_f_catalog > 0.0;
+        final boolean not_f_cart_is_positive = not_f_cart > 0.0;
+        final boolean t46 = not_d_zone_is_positive && not_f_catalog_is_positive;
+        final boolean t47 = not_f_cart_is_positive && not_d_zone_is_positive
+            && not_f_store_is_positive && not_d_store_is_positive;
+        final boolean t48 = in.f_cart > 0.0
+            || (not_f_cart_is_positive
+                && (d_zone_is_positive || (not_d_zone_is_positive
+                    && (d_store_is_positive || (in.f_store > 0.0 && not_d_store_is_positive)))));
+        final boolean t49 = in.f_catalog > 0.0 || (d_zone_is_positive && not_f_catalog_is_positive)
+            || (t46 && t48) || (in.f_currency > 0.0 && t46 && t47);
+        if (!(browsing_is_clear || (!t49 && Browse_to_Failure <= 0.0))) {
+            return UNDERFLOW;
+        }
+        final boolean t50 = t48 || (t47 && in.f_wallet > 0.0
+                && (in.d_card > 0.0 || (in.f_card > 0.0 && not_d_card > 0.0)));
+        if (!(ordering_is_clear || (!t50 && Order_to_Failure <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(lost_is_clear || (!(t49 || t50) && t37 <= 0.0))) {
+            return UNDERFLOW;
+        }
+        final boolean t51 = not_f_store_is_positive && not_f_cart_is_positive;
+        final boolean t52 = not_d_store_is_positive && t51;
+        final boolean t53 = d_store_is_positive && t52;
+        final boolean t54 = d_store_is_positive && not_f_cart_is_positive;
+        final boolean t55 = (not_d_store_is_positive && not_f_cart_is_positive) || t54;
+        final boolean t56 = not_d_store_is_positive && t55;
+        final boolean t57 = (not_d_zone_is_positive
+                && (t53 || (not_d_store_is_positive
+                    && ((not_d_store_is_positive && (t52 || (d_store_is_positive && t51)))
+                    || t53)))) || (not_d_zone_is_positive
+                && ((not_d_store_is_positive && (t56 || (d_store_is_positive && t55)))
+                    || (d_store_is_positive && (t54 || t56))));
+        if (!(cost_is_clear || (!t57 && value_Order <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

@@ -6,7 +6,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -15,6 +15,11 @@
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
 typedef char shop_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
+
+/* The least positive number. */
+#define SHOP_LEAST 5e-324
+/* Sums of a few such numbers cannot overflow. */
+#define SHOP_HUGE 1e+300
 
 /* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
  * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
@@ -46,7 +51,7 @@ static inline int shop_outside(const double *values, int count, double high) {
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool shop_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = SHOP_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -55,118 +60,210 @@ static bool shop_is_ieee(void) {
 #endif
 }
 
-static int shop_part1(const shop_params *in, shop_results *out, double *w) {
+static int shop_compute(const shop_params *in, shop_results *out, double *w) {
     (void)in, (void)out, (void)w;
+    /* each parameter is in its range */
     {
-        const double given[11] = {in->f_catalog, in->f_cart, in->f_store, in->f_currency, in->f_card, in->f_wallet, in->f_ads, in->f_mail, in->d_zone, in->d_store, in->d_card};
+        const double given[11] = {in->f_catalog, in->f_cart, in->f_store, in->f_currency,
+            in->f_card, in->f_wallet, in->f_ads, in->f_mail, in->d_zone, in->d_store, in->d_card};
         const int bad = shop_outside(given, 11, 1.0);
-        if (bad >= 0) { return SHOP_RANGE_f_catalog + bad; }
+        if (bad >= 0) {
+            return SHOP_RANGE_f_catalog + bad;
+        }
     }
-    if (!(0.0 <= in->again && in->again <= 5.0)) return SHOP_RANGE_again;
-    const bool t1 = 3.5 < in->again;
-    const double t2 = t1 ? in->again - 4.0 : in->again;
-    const bool t3 = 1.5 < t2;
-    const double t4 = t3 ? t2 - 2.0 : t2;
-    const bool t5 = 0.5 < t4;
-    const double t6 = t5 ? t4 - 1.0 : t4;
-    if (!(0.0 <= t6 && t6 <= 0.0)) return SHOP_WHOLE_again;
-    const double t7 = 1.0 - in->d_zone;
-    const double t8 = 1.0 - in->f_store;
-    const double t9 = 1.0 - in->d_store;
-    const double t10 = 1.0 - in->f_catalog;
-    const double t11 = 1.0 - in->f_cart;
-    const double t12 = t5 ? 1.0 : 0.0;
-    const double t13 = in->f_catalog * (t5 ? in->f_catalog : 1.0);
-    const double t14 = 1.0 + in->f_catalog;
-    const double t15 = in->f_catalog * in->f_catalog;
-    const double t16 = t13 * (t3 ? t15 : 1.0);
-    const double t17 = t10 * (1.0 + in->f_catalog * t12 + t13 * (t3 ? t14 : 0.0) + t16 * (t1 ? t14 + t14 * t15 : 0.0));
-    const double t18 = t8 * t8;
-    const double t19 = in->f_store * t8;
-    const double t20 = in->f_store + t19;
-    const double t21 = in->f_cart + t11 * (in->f_store * in->f_store * t8 + in->f_store * t20);
-    const double t22 = in->f_cart + t11 * t20;
-    const double t23 = t21 * (t5 ? t21 : 1.0);
-    const double t24 = 1.0 + t21;
-    const double t25 = t21 * t21;
-    const double t26 = t23 * (t3 ? t25 : 1.0);
-    const double t27 = 1.0 + t12 * t21 + t23 * (t3 ? t24 : 0.0) + t26 * (t1 ? t24 + t24 * t25 : 0.0);
-    const double t28 = t22 * (t5 ? t22 : 1.0);
-    const double t29 = 1.0 + t22;
-    const double t30 = t22 * t22;
-    const double t31 = t28 * (t3 ? t30 : 1.0);
-    const double t32 = 1.0 + t12 * t22 + t28 * (t3 ? t29 : 0.0) + t31 * (t1 ? t29 + t29 * t30 : 0.0);
-    const double t33 = t31 * (t1 ? t30 * t30 : 1.0);
-    const double t34 = t11 * t18 * t32;
-    const double t35 = t9 * t34;
-    const double t36 = in->d_store + t9 * t33;
-    const double t37 = t9 * (t11 * (t8 * (t8 + t19) + in->f_store * t18) * t27 * t9 + in->d_store * t34) + in->d_store * t35;
-    const double t38 = t9 * t37 + t9 * t35 * in->d_store;
-    const double t39 = t9 * (t9 * (t26 * (t1 ? t25 * t25 : 1.0) * t9 + in->d_store * t33) + in->d_store * t36) + in->d_store * (in->d_store + t9 * t36);
-    const double t40 = in->f_currency * (t5 ? in->f_currency : 1.0);
-    const double t41 = 1.0 + in->f_currency;
-    const double t42 = in->f_currency * in->f_currency;
-    const double t43 = t40 * (t3 ? t42 : 1.0);
-    const double t44 = (1.0 - in->f_currency) * (1.0 + in->f_currency * t12 + t40 * (t3 ? t41 : 0.0) + t43 * (t1 ? t41 + t41 * t42 : 0.0));
-    const double t45 = 1.0 + t44;
-    const double t46 = in->d_zone + t7 * (t16 * (t1 ? t15 * t15 : 1.0) + t17 * t39) + t17 * t38 * t7 * (t43 * (t1 ? t42 * t42 : 1.0) * (t45 + t44 * t44 * t45));
-    const double t47 = 1.0 < t46 ? 1.0 : t46;
-    out->browsing.value = t47;
-    out->browsing.holds = t47 <= 0.0002;
-    const double t48 = 1.0 - in->d_card;
-    const double t49 = t7 * t38;
-    const double t50 = in->d_card + in->f_card * in->f_card * t48;
-    const double t51 = in->d_zone + t7 * t39 + in->f_wallet * t50 * t49;
-    const double t52 = 1.0 < t51 ? 1.0 : t51;
-    out->ordering.value = t52;
-    out->ordering.holds = t52 <= 0.001;
-    const double t53 = 0.9 * t47 + 0.1 * t52;
-    const double t54 = 1.0 < t53 ? 1.0 : t53;
-    out->lost.value = t54;
-    const double t55 = 1.0 + in->f_card;
-    const double t56 = 0.03 * t11;
-    const double t57 = t32 * t56;
-    const double t58 = (1.0 + in->again) * t56 * in->d_store;
-    const double t59 = t9 * t57 + t58;
-    const double t60 = t9 * (t9 * (t27 * t56 * t9 + in->d_store * t57) + in->d_store * t59) + in->d_store * (t58 + t9 * t59);
-    const double t61 = 2.0 * t55 * t48 + 4.0 * in->d_card + 5.0 * t50 + 0.08 * ((1.0 - in->f_card) * t55 * t48 + (1.0 - in->f_wallet) * t50);
-    const double t62 = t7 * t60 + t49 * t61;
-    out->cost.value = t62;
-    const bool t63 = 1.255667838905528e-307 <= t47;
-    const bool t64 = 9.65898337619637e-308 <= t52;
-    const bool t65 = 1.255667838905528e-307 <= t54;
-    const double t66 = 1.0 + t62;
-    const bool t67 = t66 < 1e+300 && 3.06622080465536e-306 * t66 <= t62;
-    if (t63 && t64 && t65 && t67) return SHOP_OK;
-    const bool t68 = 0.0 < in->d_zone;
-    const bool t69 = 0.0 < t7;
-    const bool t70 = 0.0 < t8;
-    const bool t71 = 0.0 < in->d_store;
-    const bool t72 = 0.0 < t9;
-    const bool t73 = 0.0 < t10;
-    const bool t74 = 0.0 < t11;
-    const bool t75 = t69 && t73;
-    const bool t76 = t74 && t69 && t70 && t72;
-    const bool t77 = 0.0 < in->f_cart || (t74 && (t68 || (t69 && (t71 || (0.0 < in->f_store && t72)))));
-    const bool t78 = 0.0 < in->f_catalog || (t68 && t73) || (t75 && t77) || (0.0 < in->f_currency && t75 && t76);
-    if (!(t63 || (!t78 && t47 <= 0.0))) return SHOP_UNDERFLOW;
-    const bool t79 = t77 || (t76 && 0.0 < in->f_wallet && (0.0 < in->d_card || (0.0 < in->f_card && 0.0 < t48)));
-    if (!(t64 || (!t79 && t52 <= 0.0))) return SHOP_UNDERFLOW;
-    if (!(t65 || (!(t78 || t79) && t53 <= 0.0))) return SHOP_UNDERFLOW;
-    const bool t80 = t70 && t74;
-    const bool t81 = t72 && t80;
-    const bool t82 = t71 && t81;
-    const bool t83 = t71 && t74;
-    const bool t84 = (t72 && t74) || t83;
-    const bool t85 = t72 && t84;
-    const bool t86 = (t69 && (t82 || (t72 && ((t72 && (t81 || (t71 && t80))) || t82)))) || (t69 && ((t72 && (t85 || (t71 && t84))) || (t71 && (t83 || t85))));
-    if (!(t67 || (!t86 && t62 <= 0.0))) return SHOP_UNDERFLOW;
+    if (!(0.0 <= in->again && in->again <= 5.0)) {
+        return SHOP_RANGE_again;
+    }
+
+    /* again is a whole number */
+    const bool again_bit2 = in->again > 3.5;
+    const double t1 = again_bit2 ? in->again - 4.0 : in->again;
+    const bool again_bit1 = t1 > 1.5;
+    const double t2 = again_bit1 ? t1 - 2.0 : t1;
+    const bool again_bit0 = t2 > 0.5;
+    const double again_fraction = again_bit0 ? t2 - 1.0 : t2;
+    if (!(0.0 <= again_fraction && again_fraction <= 0.0)) {
+        return SHOP_WHOLE_again;
+    }
+
+    /* requirement browsing, line 32: P<=2e-4 [ F Failure ] */
+    /* the chance of an outage of service Zone, line 9 */
+    const double not_d_zone = 1.0 - in->d_zone;
+
+    /* the chance of failing of service Store, line 10 */
+    const double not_f_store = 1.0 - in->f_store;
+
+    /* the chance of an outage of service Store, line 10 */
+    const double not_d_store = 1.0 - in->d_store;
+
+    /* the chance of failing of service Catalog, line 11 */
+    const double not_f_catalog = 1.0 - in->f_catalog;
+
+    /* the chance of failing of service Cart, line 12 */
+    const double not_f_cart = 1.0 - in->f_cart;
+
+    /* service Browse, line 19 */
+    const double t3 = again_bit0 ? 1.0 : 0.0;
+    const double t4 = in->f_catalog * (again_bit0 ? in->f_catalog : 1.0);
+    const double t5 = 1.0 + in->f_catalog;
+    const double t6 = in->f_catalog * in->f_catalog;
+    const double t7 = t4 * (again_bit1 ? t6 : 1.0);
+    const double t8 = not_f_catalog
+        * (1.0 + in->f_catalog * t3 + t4 * (again_bit1 ? t5 : 0.0)
+            + t7 * (again_bit2 ? t5 + t5 * t6 : 0.0));
+
+    /* service Store, line 10 */
+    const double t9 = not_f_store * not_f_store;
+    const double t10 = in->f_store * not_f_store;
+    const double t11 = in->f_store + t10;
+    const double works_Store_if_all_up = not_f_store * (not_f_store + t10) + in->f_store * t9;
+    const double fails_Store_if_all_up = in->f_store * in->f_store * not_f_store
+        + in->f_store * t11;
+
+    /* service Cart, line 12 */
+    const double works_Cart_if_all_up = not_f_cart * works_Store_if_all_up;
+    const double fails_Cart_if_all_up = in->f_cart + not_f_cart * fails_Store_if_all_up;
+    const double t12 = in->f_cart + not_f_cart * t11;
+
+    /* service Browse, line 19 */
+    const double t13 = fails_Cart_if_all_up * (again_bit0 ? fails_Cart_if_all_up : 1.0);
+    const double t14 = 1.0 + fails_Cart_if_all_up;
+    const double t15 = fails_Cart_if_all_up * fails_Cart_if_all_up;
+    const double t16 = t13 * (again_bit1 ? t15 : 1.0);
+    const double t17 = 1.0 + t3 * fails_Cart_if_all_up + t13 * (again_bit1 ? t14 : 0.0)
+        + t16 * (again_bit2 ? t14 + t14 * t15 : 0.0);
+    const double t18 = t12 * (again_bit0 ? t12 : 1.0);
+    const double t19 = 1.0 + t12;
+    const double t20 = t12 * t12;
+    const double t21 = t18 * (again_bit1 ? t20 : 1.0);
+    const double t22 = 1.0 + t3 * t12 + t18 * (again_bit1 ? t19 : 0.0)
+        + t21 * (again_bit2 ? t19 + t19 * t20 : 0.0);
+    const double t23 = t21 * (again_bit2 ? t20 * t20 : 1.0);
+    const double t24 = not_f_cart * t9 * t22;
+    const double t25 = not_d_store * t24;
+    const double t26 = in->d_store + not_d_store * t23;
+    const double t27 = not_d_store
+        * (not_d_store * (works_Cart_if_all_up * t17 * not_d_store + in->d_store * t24)
+            + in->d_store * t25) + not_d_store * t25 * in->d_store;
+    const double t28 = not_d_store
+        * (not_d_store * (t16 * (again_bit2 ? t15 * t15 : 1.0) * not_d_store + in->d_store * t23)
+            + in->d_store * t26) + in->d_store * (in->d_store + not_d_store * t26);
+    const double t29 = in->f_currency * (again_bit0 ? in->f_currency : 1.0);
+    const double t30 = 1.0 + in->f_currency;
+    const double t31 = in->f_currency * in->f_currency;
+    const double t32 = t29 * (again_bit1 ? t31 : 1.0);
+    const double t33 = (1.0 - in->f_currency)
+        * (1.0 + in->f_currency * t3 + t29 * (again_bit1 ? t30 : 0.0)
+            + t32 * (again_bit2 ? t30 + t30 * t31 : 0.0));
+    const double t34 = 1.0 + t33;
+    const double fails_Browse = in->d_zone
+        + not_d_zone * (t7 * (again_bit2 ? t6 * t6 : 1.0) + t8 * t28)
+        + t8 * t27 * not_d_zone * (t32 * (again_bit2 ? t31 * t31 : 1.0) * (t34 + t33 * t33 * t34));
+    const double Browse_to_Failure = fails_Browse > 1.0 ? 1.0 : fails_Browse;
+
+    /* requirement browsing, line 32 */
+    out->browsing.value = Browse_to_Failure;
+    out->browsing.holds = Browse_to_Failure <= 0.0002;
+
+    /* requirement ordering, line 33: P<=1e-3 [ F Failure ] */
+    /* the chance of an outage of service Card, line 14 */
+    const double not_d_card = 1.0 - in->d_card;
+
+    /* service Order, line 23 */
+    const double t35 = not_d_zone * t27;
+    const double t36 = in->d_card + in->f_card * in->f_card * not_d_card;
+    const double fails_Order = in->d_zone + not_d_zone * t28 + in->f_wallet * t36 * t35;
+    const double Order_to_Failure = fails_Order > 1.0 ? 1.0 : fails_Order;
+
+    /* requirement ordering, line 33 */
+    out->ordering.value = Order_to_Failure;
+    out->ordering.holds = Order_to_Failure <= 0.001;
+
+    /* query lost, line 34: P=? [ F Failure ] */
+    const double t37 = 0.9 * Browse_to_Failure + 0.1 * Order_to_Failure;
+    const double lost_value = t37 > 1.0 ? 1.0 : t37;
+    out->lost.value = lost_value;
+
+    /* query cost, line 35: R{cents}=? [ F (Success | Failure) ] */
+    /* service Order, line 23 */
+    const double t38 = 1.0 + in->f_card;
+
+    /* service Cart, line 12 */
+    const double t39 = 0.03 * not_f_cart;
+
+    /* service Order, line 23 */
+    const double t40 = t22 * t39;
+    const double t41 = (1.0 + in->again) * t39 * in->d_store;
+    const double t42 = not_d_store * t40 + t41;
+    const double t43 = not_d_store
+        * (not_d_store * (t17 * t39 * not_d_store + in->d_store * t40) + in->d_store * t42)
+        + in->d_store * (t41 + not_d_store * t42);
+    const double t44 = 2.0 * t38 * not_d_card + 4.0 * in->d_card + 5.0 * t36
+        + 0.08 * ((1.0 - in->f_card) * t38 * not_d_card + (1.0 - in->f_wallet) * t36);
+    const double value_Order = not_d_zone * t43 + t35 * t44;
+
+    /* query cost, line 35 */
+    out->cost.value = value_Order;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool browsing_is_clear = Browse_to_Failure >= 1.255667838905528e-307;
+    const bool ordering_is_clear = Order_to_Failure >= 9.65898337619637e-308;
+    const bool lost_is_clear = lost_value >= 1.255667838905528e-307;
+    const double t45 = 1.0 + value_Order;
+    const bool cost_is_clear = t45 < SHOP_HUGE && 3.06622080465536e-306 * t45 <= value_Order;
+    if (browsing_is_clear && ordering_is_clear && lost_is_clear && cost_is_clear) {
+        return SHOP_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const bool d_zone_is_positive = in->d_zone > 0.0;
+    const bool not_d_zone_is_positive = not_d_zone > 0.0;
+    const bool not_f_store_is_positive = not_f_store > 0.0;
+    const bool d_store_is_positive = in->d_store > 0.0;
+    const bool not_d_store_is_positive = not_d_store > 0.0;
+    const bool not_f_catalog_is_positive = not_f_catalog > 0.0;
+    const bool not_f_cart_is_positive = not_f_cart > 0.0;
+    const bool t46 = not_d_zone_is_positive && not_f_catalog_is_positive;
+    const bool t47 = not_f_cart_is_positive && not_d_zone_is_positive && not_f_store_is_positive
+        && not_d_store_is_positive;
+    const bool t48 = in->f_cart > 0.0
+        || (not_f_cart_is_positive
+            && (d_zone_is_positive || (not_d_zone_is_positive
+                && (d_store_is_positive || (in->f_store > 0.0 && not_d_store_is_positive)))));
+    const bool t49 = in->f_catalog > 0.0 || (d_zone_is_positive && not_f_catalog_is_positive)
+        || (t46 && t48) || (in->f_currency > 0.0 && t46 && t47);
+    if (!(browsing_is_clear || (!t49 && Browse_to_Failure <= 0.0))) {
+        return SHOP_UNDERFLOW;
+    }
+    const bool t50 = t48 || (t47 && in->f_wallet > 0.0
+            && (in->d_card > 0.0 || (in->f_card > 0.0 && not_d_card > 0.0)));
+    if (!(ordering_is_clear || (!t50 && Order_to_Failure <= 0.0))) {
+        return SHOP_UNDERFLOW;
+    }
+    if (!(lost_is_clear || (!(t49 || t50) && t37 <= 0.0))) {
+        return SHOP_UNDERFLOW;
+    }
+    const bool t51 = not_f_store_is_positive && not_f_cart_is_positive;
+    const bool t52 = not_d_store_is_positive && t51;
+    const bool t53 = d_store_is_positive && t52;
+    const bool t54 = d_store_is_positive && not_f_cart_is_positive;
+    const bool t55 = (not_d_store_is_positive && not_f_cart_is_positive) || t54;
+    const bool t56 = not_d_store_is_positive && t55;
+    const bool t57 = (not_d_zone_is_positive
+            && (t53 || (not_d_store_is_positive
+                && ((not_d_store_is_positive && (t52 || (d_store_is_positive && t51))) || t53))))
+        || (not_d_zone_is_positive
+            && ((not_d_store_is_positive && (t56 || (d_store_is_positive && t55)))
+                || (d_store_is_positive && (t54 || t56))));
+    if (!(cost_is_clear || (!t57 && value_Order <= 0.0))) {
+        return SHOP_UNDERFLOW;
+    }
     return SHOP_OK;
 }
 
 int shop_evaluate(const shop_params *in, shop_results *out, shop_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = shop_is_ieee() ? shop_part1(in, out, w) : SHOP_ARITHMETIC;
+    int status = shop_is_ieee() ? shop_compute(in, out, w) : SHOP_ARITHMETIC;
     if (status > SHOP_OK) {
         out->browsing.value = SHOP_NAN;
         out->browsing.holds = false;

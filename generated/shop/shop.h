@@ -101,7 +101,8 @@ static inline const char *shop_message(int status) {
     case SHOP_RANGE_again: return "parameter again must be a whole number in 0..5";
     case SHOP_WHOLE_again: return "parameter again must be a whole number";
     case SHOP_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case SHOP_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case SHOP_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
+        "build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

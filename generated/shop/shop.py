@@ -37,26 +37,27 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    browsing: _Result  # from Browse: P<=2e-4 [ F Failure ]
-    ordering: _Result  # from Order: P<=1e-3 [ F Failure ]
-    lost: _Result  # P=? [ F Failure ]
-    cost: _Result  # from Order: R{cents}=? [ F (Success | Failure) ]
-    ok: _Bool
+    browsing: Result  # from Browse: P<=2e-4 [ F Failure ]
+    ordering: Result  # from Order: P<=1e-3 [ F Failure ]
+    lost: Result  # P=? [ F Failure ]
+    cost: Result  # from Order: R{cents}=? [ F (Success | Failure) ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_HUGE = 1e+300  # Sums of a few such numbers cannot overflow.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -76,186 +77,252 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        f_catalog = _float(f_catalog)
-    except _Unreadable:
-        raise _Error("parameter f_catalog must be a number") from None
-    try:
-        f_cart = _float(f_cart)
-    except _Unreadable:
-        raise _Error("parameter f_cart must be a number") from None
-    try:
-        f_store = _float(f_store)
-    except _Unreadable:
-        raise _Error("parameter f_store must be a number") from None
-    try:
-        f_currency = _float(f_currency)
-    except _Unreadable:
-        raise _Error("parameter f_currency must be a number") from None
-    try:
-        f_card = _float(f_card)
-    except _Unreadable:
-        raise _Error("parameter f_card must be a number") from None
-    try:
-        f_wallet = _float(f_wallet)
-    except _Unreadable:
-        raise _Error("parameter f_wallet must be a number") from None
-    try:
-        f_ads = _float(f_ads)
-    except _Unreadable:
-        raise _Error("parameter f_ads must be a number") from None
-    try:
-        f_mail = _float(f_mail)
-    except _Unreadable:
-        raise _Error("parameter f_mail must be a number") from None
-    try:
-        d_zone = _float(d_zone)
-    except _Unreadable:
-        raise _Error("parameter d_zone must be a number") from None
-    try:
-        d_store = _float(d_store)
-    except _Unreadable:
-        raise _Error("parameter d_store must be a number") from None
-    try:
-        d_card = _float(d_card)
-    except _Unreadable:
-        raise _Error("parameter d_card must be a number") from None
-    try:
-        again = _float(again)
-    except _Unreadable:
-        raise _Error("parameter again must be a number") from None
+        f_catalog = float(f_catalog)
+        f_cart = float(f_cart)
+        f_store = float(f_store)
+        f_currency = float(f_currency)
+        f_card = float(f_card)
+        f_wallet = float(f_wallet)
+        f_ads = float(f_ads)
+        f_mail = float(f_mail)
+        d_zone = float(d_zone)
+        d_store = float(d_store)
+        d_card = float(d_card)
+        again = float(again)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= f_catalog and f_catalog <= 1.0):
-        raise _Error("parameter f_catalog must be in [0, 1]")
-    if not (0.0 <= f_cart and f_cart <= 1.0):
-        raise _Error("parameter f_cart must be in [0, 1]")
-    if not (0.0 <= f_store and f_store <= 1.0):
-        raise _Error("parameter f_store must be in [0, 1]")
-    if not (0.0 <= f_currency and f_currency <= 1.0):
-        raise _Error("parameter f_currency must be in [0, 1]")
-    if not (0.0 <= f_card and f_card <= 1.0):
-        raise _Error("parameter f_card must be in [0, 1]")
-    if not (0.0 <= f_wallet and f_wallet <= 1.0):
-        raise _Error("parameter f_wallet must be in [0, 1]")
-    if not (0.0 <= f_ads and f_ads <= 1.0):
-        raise _Error("parameter f_ads must be in [0, 1]")
-    if not (0.0 <= f_mail and f_mail <= 1.0):
-        raise _Error("parameter f_mail must be in [0, 1]")
-    if not (0.0 <= d_zone and d_zone <= 1.0):
-        raise _Error("parameter d_zone must be in [0, 1]")
-    if not (0.0 <= d_store and d_store <= 1.0):
-        raise _Error("parameter d_store must be in [0, 1]")
-    if not (0.0 <= d_card and d_card <= 1.0):
-        raise _Error("parameter d_card must be in [0, 1]")
-    if not (0.0 <= again and again <= 5.0):
-        raise _Error("parameter again must be a whole number in 0..5")
-    _t1 = 3.5 < again
-    _t2 = again - 4.0 if _t1 else again
-    _t3 = 1.5 < _t2
-    _t4 = _t2 - 2.0 if _t3 else _t2
-    _t5 = 0.5 < _t4
-    _t6 = _t4 - 1.0 if _t5 else _t4
-    if not (0.0 <= _t6 and _t6 <= 0.0):
-        raise _Error("parameter again must be a whole number")
-    _t7 = 1.0 - d_zone
-    _t8 = 1.0 - f_store
-    _t9 = 1.0 - d_store
-    _t10 = 1.0 - f_catalog
-    _t11 = 1.0 - f_cart
-    _t12 = 1.0 if _t5 else 0.0
-    _t13 = f_catalog * (f_catalog if _t5 else 1.0)
-    _t14 = 1.0 + f_catalog
-    _t15 = f_catalog * f_catalog
-    _t16 = _t13 * (_t15 if _t3 else 1.0)
-    _t17 = _t10 * (1.0 + f_catalog * _t12 + _t13 * (_t14 if _t3 else 0.0) + _t16 * (_t14 + _t14 * _t15 if _t1 else 0.0))
-    _t18 = _t8 * _t8
-    _t19 = f_store * _t8
-    _t20 = f_store + _t19
-    _t21 = f_cart + _t11 * (f_store * f_store * _t8 + f_store * _t20)
-    _t22 = f_cart + _t11 * _t20
-    _t23 = _t21 * (_t21 if _t5 else 1.0)
-    _t24 = 1.0 + _t21
-    _t25 = _t21 * _t21
-    _t26 = _t23 * (_t25 if _t3 else 1.0)
-    _t27 = 1.0 + _t12 * _t21 + _t23 * (_t24 if _t3 else 0.0) + _t26 * (_t24 + _t24 * _t25 if _t1 else 0.0)
-    _t28 = _t22 * (_t22 if _t5 else 1.0)
-    _t29 = 1.0 + _t22
-    _t30 = _t22 * _t22
-    _t31 = _t28 * (_t30 if _t3 else 1.0)
-    _t32 = 1.0 + _t12 * _t22 + _t28 * (_t29 if _t3 else 0.0) + _t31 * (_t29 + _t29 * _t30 if _t1 else 0.0)
-    _t33 = _t31 * (_t30 * _t30 if _t1 else 1.0)
-    _t34 = _t11 * _t18 * _t32
-    _t35 = _t9 * _t34
-    _t36 = d_store + _t9 * _t33
-    _t37 = _t9 * (_t11 * (_t8 * (_t8 + _t19) + f_store * _t18) * _t27 * _t9 + d_store * _t34) + d_store * _t35
-    _t38 = _t9 * _t37 + _t9 * _t35 * d_store
-    _t39 = _t9 * (_t9 * (_t26 * (_t25 * _t25 if _t1 else 1.0) * _t9 + d_store * _t33) + d_store * _t36) + d_store * (d_store + _t9 * _t36)
-    _t40 = f_currency * (f_currency if _t5 else 1.0)
-    _t41 = 1.0 + f_currency
-    _t42 = f_currency * f_currency
-    _t43 = _t40 * (_t42 if _t3 else 1.0)
-    _t44 = (1.0 - f_currency) * (1.0 + f_currency * _t12 + _t40 * (_t41 if _t3 else 0.0) + _t43 * (_t41 + _t41 * _t42 if _t1 else 0.0))
-    _t45 = 1.0 + _t44
-    _t46 = d_zone + _t7 * (_t16 * (_t15 * _t15 if _t1 else 1.0) + _t17 * _t39) + _t17 * _t38 * _t7 * (_t43 * (_t42 * _t42 if _t1 else 1.0) * (_t45 + _t44 * _t44 * _t45))
-    _t47 = 1.0 if 1.0 < _t46 else _t46
-    _value0 = _t47
-    _holds0 = _t47 <= 0.0002
-    _t48 = 1.0 - d_card
-    _t49 = _t7 * _t38
-    _t50 = d_card + f_card * f_card * _t48
-    _t51 = d_zone + _t7 * _t39 + f_wallet * _t50 * _t49
-    _t52 = 1.0 if 1.0 < _t51 else _t51
-    _value1 = _t52
-    _holds1 = _t52 <= 0.001
-    _t53 = 0.9 * _t47 + 0.1 * _t52
-    _t54 = 1.0 if 1.0 < _t53 else _t53
-    _value2 = _t54
-    _t55 = 1.0 + f_card
-    _t56 = 0.03 * _t11
-    _t57 = _t32 * _t56
-    _t58 = (1.0 + again) * _t56 * d_store
-    _t59 = _t9 * _t57 + _t58
-    _t60 = _t9 * (_t9 * (_t27 * _t56 * _t9 + d_store * _t57) + d_store * _t59) + d_store * (_t58 + _t9 * _t59)
-    _t61 = 2.0 * _t55 * _t48 + 4.0 * d_card + 5.0 * _t50 + 0.08 * ((1.0 - f_card) * _t55 * _t48 + (1.0 - f_wallet) * _t50)
-    _t62 = _t7 * _t60 + _t49 * _t61
-    _value3 = _t62
-    _t63 = 1.255667838905528e-307 <= _t47
-    _t64 = 9.65898337619637e-308 <= _t52
-    _t65 = 1.255667838905528e-307 <= _t54
-    _t66 = 1.0 + _t62
-    _t67 = _t66 < 1e+300 and 3.06622080465536e-306 * _t66 <= _t62
-    if not (_t63 and _t64 and _t65 and _t67):
-        _t68 = 0.0 < d_zone
-        _t69 = 0.0 < _t7
-        _t70 = 0.0 < _t8
-        _t71 = 0.0 < d_store
-        _t72 = 0.0 < _t9
-        _t73 = 0.0 < _t10
-        _t74 = 0.0 < _t11
-        _t75 = _t69 and _t73
-        _t76 = _t74 and _t69 and _t70 and _t72
-        _t77 = 0.0 < f_cart or (_t74 and (_t68 or (_t69 and (_t71 or (0.0 < f_store and _t72)))))
-        _t78 = 0.0 < f_catalog or (_t68 and _t73) or (_t75 and _t77) or (0.0 < f_currency and _t75 and _t76)
-        if not (_t63 or (not _t78 and _t47 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        _t79 = _t77 or (_t76 and 0.0 < f_wallet and (0.0 < d_card or (0.0 < f_card and 0.0 < _t48)))
-        if not (_t64 or (not _t79 and _t52 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t65 or (not (_t78 or _t79) and _t53 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        _t80 = _t70 and _t74
-        _t81 = _t72 and _t80
-        _t82 = _t71 and _t81
-        _t83 = _t71 and _t74
-        _t84 = (_t72 and _t74) or _t83
-        _t85 = _t72 and _t84
-        _t86 = (_t69 and (_t82 or (_t72 and ((_t72 and (_t81 or (_t71 and _t80))) or _t82)))) or (_t69 and ((_t72 and (_t85 or (_t71 and _t84))) or (_t71 and (_t83 or _t85))))
-        if not (_t67 or (not _t86 and _t62 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.browsing = _Result(_value0, _holds0)
-    _Out.ordering = _Result(_value1, _holds1)
-    _Out.lost = _Result(_value2, None)
-    _Out.cost = _Result(_value3, None)
-    _Out.ok = _holds0 and _holds1
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= f_catalog <= 1.0:
+        raise ValueError("parameter f_catalog must be in [0, 1]")
+    if not 0.0 <= f_cart <= 1.0:
+        raise ValueError("parameter f_cart must be in [0, 1]")
+    if not 0.0 <= f_store <= 1.0:
+        raise ValueError("parameter f_store must be in [0, 1]")
+    if not 0.0 <= f_currency <= 1.0:
+        raise ValueError("parameter f_currency must be in [0, 1]")
+    if not 0.0 <= f_card <= 1.0:
+        raise ValueError("parameter f_card must be in [0, 1]")
+    if not 0.0 <= f_wallet <= 1.0:
+        raise ValueError("parameter f_wallet must be in [0, 1]")
+    if not 0.0 <= f_ads <= 1.0:
+        raise ValueError("parameter f_ads must be in [0, 1]")
+    if not 0.0 <= f_mail <= 1.0:
+        raise ValueError("parameter f_mail must be in [0, 1]")
+    if not 0.0 <= d_zone <= 1.0:
+        raise ValueError("parameter d_zone must be in [0, 1]")
+    if not 0.0 <= d_store <= 1.0:
+        raise ValueError("parameter d_store must be in [0, 1]")
+    if not 0.0 <= d_card <= 1.0:
+        raise ValueError("parameter d_card must be in [0, 1]")
+    if not 0.0 <= again <= 5.0:
+        raise ValueError("parameter again must be a whole number in 0..5")
+
+    # again is a whole number
+    again_bit2 = again > 3.5
+    t1 = again - 4.0 if again_bit2 else again
+    again_bit1 = t1 > 1.5
+    t2 = t1 - 2.0 if again_bit1 else t1
+    again_bit0 = t2 > 0.5
+    again_fraction = t2 - 1.0 if again_bit0 else t2
+    if not 0.0 <= again_fraction <= 0.0:
+        raise ValueError("parameter again must be a whole number")
+
+    # requirement browsing, line 32: P<=2e-4 [ F Failure ]
+    # the chance of an outage of service Zone, line 9
+    not_d_zone = 1.0 - d_zone
+
+    # the chance of failing of service Store, line 10
+    not_f_store = 1.0 - f_store
+
+    # the chance of an outage of service Store, line 10
+    not_d_store = 1.0 - d_store
+
+    # the chance of failing of service Catalog, line 11
+    not_f_catalog = 1.0 - f_catalog
+
+    # the chance of failing of service Cart, line 12
+    not_f_cart = 1.0 - f_cart
+
+    # service Browse, line 19
+    t3 = 1.0 if again_bit0 else 0.0
+    t4 = f_catalog * (f_catalog if again_bit0 else 1.0)
+    t5 = 1.0 + f_catalog
+    t6 = f_catalog * f_catalog
+    t7 = t4 * (t6 if again_bit1 else 1.0)
+    t8 = (
+        not_f_catalog * (1.0 + f_catalog * t3 + t4 * (t5 if again_bit1 else 0.0)
+            + t7 * (t5 + t5 * t6 if again_bit2 else 0.0))
+    )
+
+    # service Store, line 10
+    t9 = not_f_store * not_f_store
+    t10 = f_store * not_f_store
+    t11 = f_store + t10
+    works_Store_if_all_up = not_f_store * (not_f_store + t10) + f_store * t9
+    fails_Store_if_all_up = f_store * f_store * not_f_store + f_store * t11
+
+    # service Cart, line 12
+    works_Cart_if_all_up = not_f_cart * works_Store_if_all_up
+    fails_Cart_if_all_up = f_cart + not_f_cart * fails_Store_if_all_up
+    t12 = f_cart + not_f_cart * t11
+
+    # service Browse, line 19
+    t13 = fails_Cart_if_all_up * (fails_Cart_if_all_up if again_bit0 else 1.0)
+    t14 = 1.0 + fails_Cart_if_all_up
+    t15 = fails_Cart_if_all_up * fails_Cart_if_all_up
+    t16 = t13 * (t15 if again_bit1 else 1.0)
+    t17 = (
+        1.0 + t3 * fails_Cart_if_all_up + t13 * (t14 if again_bit1 else 0.0)
+        + t16 * (t14 + t14 * t15 if again_bit2 else 0.0)
+    )
+    t18 = t12 * (t12 if again_bit0 else 1.0)
+    t19 = 1.0 + t12
+    t20 = t12 * t12
+    t21 = t18 * (t20 if again_bit1 else 1.0)
+    t22 = (
+        1.0 + t3 * t12 + t18 * (t19 if again_bit1 else 0.0)
+        + t21 * (t19 + t19 * t20 if again_bit2 else 0.0)
+    )
+    t23 = t21 * (t20 * t20 if again_bit2 else 1.0)
+    t24 = not_f_cart * t9 * t22
+    t25 = not_d_store * t24
+    t26 = d_store + not_d_store * t23
+    t27 = (
+        not_d_store * (not_d_store * (works_Cart_if_all_up * t17 * not_d_store + d_store * t24)
+            + d_store * t25) + not_d_store * t25 * d_store
+    )
+    t28 = (
+        not_d_store * (not_d_store
+            * (t16 * (t15 * t15 if again_bit2 else 1.0) * not_d_store + d_store * t23)
+            + d_store * t26) + d_store * (d_store + not_d_store * t26)
+    )
+    t29 = f_currency * (f_currency if again_bit0 else 1.0)
+    t30 = 1.0 + f_currency
+    t31 = f_currency * f_currency
+    t32 = t29 * (t31 if again_bit1 else 1.0)
+    t33 = (
+        (1.0 - f_currency) * (1.0 + f_currency * t3 + t29 * (t30 if again_bit1 else 0.0)
+            + t32 * (t30 + t30 * t31 if again_bit2 else 0.0))
+    )
+    t34 = 1.0 + t33
+    fails_Browse = (
+        d_zone + not_d_zone * (t7 * (t6 * t6 if again_bit2 else 1.0) + t8 * t28)
+        + t8 * t27 * not_d_zone * (t32 * (t31 * t31 if again_bit2 else 1.0)
+            * (t34 + t33 * t33 * t34))
+    )
+    Browse_to_Failure = 1.0 if fails_Browse > 1.0 else fails_Browse
+
+    # requirement browsing, line 32
+    browsing_value = Browse_to_Failure
+    browsing_holds = Browse_to_Failure <= 0.0002
+
+    # requirement ordering, line 33: P<=1e-3 [ F Failure ]
+    # the chance of an outage of service Card, line 14
+    not_d_card = 1.0 - d_card
+
+    # service Order, line 23
+    t35 = not_d_zone * t27
+    t36 = d_card + f_card * f_card * not_d_card
+    fails_Order = d_zone + not_d_zone * t28 + f_wallet * t36 * t35
+    Order_to_Failure = 1.0 if fails_Order > 1.0 else fails_Order
+
+    # requirement ordering, line 33
+    ordering_value = Order_to_Failure
+    ordering_holds = Order_to_Failure <= 0.001
+
+    # query lost, line 34: P=? [ F Failure ]
+    t37 = 0.9 * Browse_to_Failure + 0.1 * Order_to_Failure
+    lost_value = 1.0 if t37 > 1.0 else t37
+
+    # query cost, line 35: R{cents}=? [ F (Success | Failure) ]
+    # service Order, line 23
+    t38 = 1.0 + f_card
+
+    # service Cart, line 12
+    t39 = 0.03 * not_f_cart
+
+    # service Order, line 23
+    t40 = t22 * t39
+    t41 = (1.0 + again) * t39 * d_store
+    t42 = not_d_store * t40 + t41
+    t43 = (
+        not_d_store * (not_d_store * (t17 * t39 * not_d_store + d_store * t40) + d_store * t42)
+        + d_store * (t41 + not_d_store * t42)
+    )
+    t44 = (
+        2.0 * t38 * not_d_card + 4.0 * d_card + 5.0 * t36
+        + 0.08 * ((1.0 - f_card) * t38 * not_d_card + (1.0 - f_wallet) * t36)
+    )
+    value_Order = not_d_zone * t43 + t35 * t44
+
+    # query cost, line 35
+    cost_value = value_Order
+
+    # underflow cannot have harmed a value that is far above the least number
+    browsing_is_clear = Browse_to_Failure >= 1.255667838905528e-307
+    ordering_is_clear = Order_to_Failure >= 9.65898337619637e-308
+    lost_is_clear = lost_value >= 1.255667838905528e-307
+    t45 = 1.0 + value_Order
+    cost_is_clear = t45 < _HUGE and 3.06622080465536e-306 * t45 <= value_Order
+    if not (browsing_is_clear and ordering_is_clear and lost_is_clear and cost_is_clear):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        d_zone_is_positive = d_zone > 0.0
+        not_d_zone_is_positive = not_d_zone > 0.0
+        not_f_store_is_positive = not_f_store > 0.0
+        d_store_is_positive = d_store > 0.0
+        not_d_store_is_positive = not_d_store > 0.0
+        not_f_catalog_is_positive = not_f_catalog > 0.0
+        not_f_cart_is_positive = not_f_cart > 0.0
+        t46 = not_d_zone_is_positive and not_f_catalog_is_positive
+        t47 = (
+            not_f_cart_is_positive and not_d_zone_is_positive and not_f_store_is_positive
+            and not_d_store_is_positive
+        )
+        t48 = (
+            f_cart > 0.0 or (not_f_cart_is_positive
+            and (d_zone_is_positive or (not_d_zone_is_positive
+            and (d_store_is_positive or (f_store > 0.0 and not_d_store_is_positive)))))
+        )
+        t49 = (
+            f_catalog > 0.0 or (d_zone_is_positive and not_f_catalog_is_positive) or (t46 and t48)
+            or (f_currency > 0.0 and t46 and t47)
+        )
+        if not (browsing_is_clear or (not t49 and Browse_to_Failure <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        t50 = (
+            t48 or (t47 and f_wallet > 0.0
+            and (d_card > 0.0 or (f_card > 0.0 and not_d_card > 0.0)))
+        )
+        if not (ordering_is_clear or (not t50 and Order_to_Failure <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (lost_is_clear or (not (t49 or t50) and t37 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        t51 = not_f_store_is_positive and not_f_cart_is_positive
+        t52 = not_d_store_is_positive and t51
+        t53 = d_store_is_positive and t52
+        t54 = d_store_is_positive and not_f_cart_is_positive
+        t55 = (not_d_store_is_positive and not_f_cart_is_positive) or t54
+        t56 = not_d_store_is_positive and t55
+        t57 = (
+            (not_d_zone_is_positive and (t53
+            or (not_d_store_is_positive
+            and ((not_d_store_is_positive and (t52 or (d_store_is_positive and t51))) or t53))))
+            or (not_d_zone_is_positive
+            and ((not_d_store_is_positive and (t56 or (d_store_is_positive and t55)))
+            or (d_store_is_positive and (t54 or t56))))
+        )
+        if not (cost_is_clear or (not t57 and value_Order <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.browsing = Result(browsing_value, browsing_holds)
+    results.ordering = Result(ordering_value, ordering_holds)
+    results.lost = Result(lost_value, None)
+    results.cost = Result(cost_value, None)
+    results.ok = browsing_holds and ordering_holds
+    return results

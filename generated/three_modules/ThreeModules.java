@@ -4,6 +4,17 @@
 public final class ThreeModules {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_rA = 1;
+    private static final int RANGE_rB = 2;
+    private static final int RANGE_rC = 3;
+    private static final int RANGE_inA = 4;
+    private static final int RANGE_inB = 5;
+    private static final int ARCS_initial = 6;
+    private static final int UNDERFLOW = 7;
 
     private ThreeModules() {}
 
@@ -44,12 +55,14 @@ public final class ThreeModules {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.now.value = NAN;
             out.now.holds = false;
@@ -71,66 +84,137 @@ public final class ThreeModules {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter rA must be in [0, 1]\n"
-            + "parameter rB must be in [0, 1]\n"
-            + "parameter rC must be in [0, 1]\n"
-            + "parameter inA must be in [0, 1]\n"
-            + "parameter inB must be in [0, 1]\n"
-            + "the arcs of the initial distribution are negative or do not sum to 1\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_rA:
+                return "parameter rA must be in [0, 1]";
+            case RANGE_rB:
+                return "parameter rB must be in [0, 1]";
+            case RANGE_rC:
+                return "parameter rC must be in [0, 1]";
+            case RANGE_inA:
+                return "parameter inA must be in [0, 1]";
+            case RANGE_inB:
+                return "parameter inB must be in [0, 1]";
+            case ARCS_initial:
+                return "the arcs of the initial distribution are negative or do not sum to 1";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.rA && in.rA <= 1.0)) return 1;
-        if (!(0.0 <= in.rB && in.rB <= 1.0)) return 2;
-        if (!(0.0 <= in.rC && in.rC <= 1.0)) return 3;
-        if (!(0.0 <= in.inA && in.inA <= 1.0)) return 4;
-        if (!(0.0 <= in.inB && in.inB <= 1.0)) return 5;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.rA && in.rA <= 1.0)) {
+            return RANGE_rA;
+        }
+        if (!(0.0 <= in.rB && in.rB <= 1.0)) {
+            return RANGE_rB;
+        }
+        if (!(0.0 <= in.rC && in.rC <= 1.0)) {
+            return RANGE_rC;
+        }
+        if (!(0.0 <= in.inA && in.inA <= 1.0)) {
+            return RANGE_inA;
+        }
+        if (!(0.0 <= in.inB && in.inB <= 1.0)) {
+            return RANGE_inB;
+        }
+
+        // the arcs of the initial distribution, line 7
         final double t1 = 1.0 - in.inA - in.inB;
-        final boolean t2 = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
-        final double t3 = t2 ? 0.0 : t1;
-        if (!(0.0 <= t3)) return 6;
-        final double t4 = 1.0 - in.rA;
-        final double t5 = 0.03 * in.rC;
-        final double t6 = 1.0 - in.rC + t5;
-        final double t7 = 0.01 * in.rB;
-        final double t8 = 0.05 * in.rC;
-        final double t9 = 0.05 * in.rA;
-        final double t10 = t6 + t8;
-        final double t11 = 2.2250738585072014e-308 < t10 ? t10 : 2.2250738585072014e-308;
-        final double t12 = t4 + t9;
-        final double t13 = t12 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t12;
-        final double t14 = 0.02 * in.rB / t11;
-        final double t15 = 1.0 - in.rB + t7 + t6 * t14 + t4 * ((0.07 * in.rB + t8 * t14) / t13);
-        final double t16 = (t7 + t5 * t14) / (t15 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t15);
-        final double t17 = t9 * t16 / t13;
-        final double t18 = (t5 + t8 * t17) / t11;
-        final double t19 = in.inA * t17 + in.inB * t16 + t3 * t18;
-        final double t20 = 1.0 < t19 ? 1.0 : t19;
-        out.now.value = t20;
-        final double t21 = 1.0 < t17 ? 1.0 : t17;
-        out.from_a.value = t21;
-        final double t22 = 1.0 < t16 ? 1.0 : t16;
-        out.from_b.value = t22;
-        final double t23 = 1.0 < t18 ? 1.0 : t18;
-        out.from_c.value = t23;
-        final double t24 = t10 * t12 * t15;
-        final boolean t25 = 2.2250738585072014e-308 <= t24 * t20;
-        final boolean t26 = 2.2250738585072014e-308 <= t24 * t21;
-        final boolean t27 = 2.2250738585072014e-308 <= t24 * t22;
-        final boolean t28 = 2.2250738585072014e-308 <= t24 * t23;
-        if (t25 && t26 && t27 && t28) return 0;
-        final boolean t29 = 0.0 < in.rB;
-        final boolean t30 = 0.0 < in.rC;
-        final boolean t31 = 0.0 < in.rA && t29;
-        final boolean t32 = t25 || (!((!t2 && t30) || (0.0 < in.inA && t31) || (0.0 < in.inB && t29)) && t19 <= 0.0);
-        if (!t32) return 7;
-        if (!(t26 || (!t31 && t17 <= 0.0))) return 7;
-        if (!(t27 || (!t29 && t16 <= 0.0))) return 7;
-        if (!(t28 || (!t30 && t18 <= 0.0))) return 7;
+        final boolean is_only_rounding = -4.440892098500626e-16 <= t1
+            && t1 <= 4.440892098500626e-16;
+        final double t2 = is_only_rounding ? 0.0 : t1;
+        if (!(t2 >= 0.0)) {
+            return ARCS_initial;
+        }
+
+        // query now, line 13: P=? [ F Success ]
+        // the reliability of component A, line 8
+        final double not_rA = 1.0 - in.rA;
+
+        // state C, line 10
+        final double gain_C = 0.03 * in.rC;
+        final double exit_C = 1.0 - in.rC + gain_C;
+
+        // state B, line 9
+        final double gain_B = 0.01 * in.rB;
+
+        // state C, line 10
+        final double C_toward_A = 0.05 * in.rC;
+
+        // state A, line 8
+        final double A_toward_B = 0.05 * in.rA;
+
+        // state C, line 10
+        final double leave_C = exit_C + C_toward_A;
+        final double leave_C_floored = leave_C > LEAST_NORMAL ? leave_C : LEAST_NORMAL;
+
+        // state A, line 8
+        final double leave_A = not_rA + A_toward_B;
+        final double leave_A_floored = leave_A < LEAST_NORMAL ? LEAST_NORMAL : leave_A;
+
+        // state B, line 9
+        final double t3 = 0.02 * in.rB / leave_C_floored;
+        final double leave_B = 1.0 - in.rB + gain_B + exit_C * t3
+            + not_rA * ((0.07 * in.rB + C_toward_A * t3) / leave_A_floored);
+        final double value_B = (gain_B + gain_C * t3)
+            / (leave_B < LEAST_NORMAL ? LEAST_NORMAL : leave_B);
+
+        // state A, line 8
+        final double value_A = A_toward_B * value_B / leave_A_floored;
+
+        // state C, line 10
+        final double value_C = (gain_C + C_toward_A * value_A) / leave_C_floored;
+
+        // query now, line 13
+        final double t4 = in.inA * value_A + in.inB * value_B + t2 * value_C;
+        final double now_value = t4 > 1.0 ? 1.0 : t4;
+        out.now.value = now_value;
+
+        // query from_a, line 14: P=? [ F Success ]
+        final double from_a_value = value_A > 1.0 ? 1.0 : value_A;
+        out.from_a.value = from_a_value;
+
+        // query from_b, line 15: P=? [ F Success ]
+        final double from_b_value = value_B > 1.0 ? 1.0 : value_B;
+        out.from_b.value = from_b_value;
+
+        // query from_c, line 16: P=? [ F Success ]
+        final double from_c_value = value_C > 1.0 ? 1.0 : value_C;
+        out.from_c.value = from_c_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final double t5 = leave_C * leave_A * leave_B;
+        final boolean now_is_clear = t5 * now_value >= LEAST_NORMAL;
+        final boolean from_a_is_clear = t5 * from_a_value >= LEAST_NORMAL;
+        final boolean from_b_is_clear = t5 * from_b_value >= LEAST_NORMAL;
+        final boolean from_c_is_clear = t5 * from_c_value >= LEAST_NORMAL;
+        if (now_is_clear && from_a_is_clear && from_b_is_clear && from_c_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final boolean rB_is_positive = in.rB > 0.0;
+        final boolean rC_is_positive = in.rC > 0.0;
+        final boolean t6 = in.rA > 0.0 && rB_is_positive;
+        final boolean t7 = now_is_clear
+            || (!((!is_only_rounding && rC_is_positive) || (in.inA > 0.0 && t6)
+                    || (in.inB > 0.0 && rB_is_positive)) && t4 <= 0.0);
+        if (!t7) {
+            return UNDERFLOW;
+        }
+        if (!(from_a_is_clear || (!t6 && value_A <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(from_b_is_clear || (!rB_is_positive && value_B <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(from_c_is_clear || (!rC_is_positive && value_C <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

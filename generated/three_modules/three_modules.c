@@ -3,7 +3,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -13,9 +13,14 @@
 #endif
 typedef char three_modules_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define THREE_MODULES_LEAST 5e-324
+/* The least number that has all its digits. */
+#define THREE_MODULES_LEAST_NORMAL 2.2250738585072014e-308
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool three_modules_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = THREE_MODULES_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -24,61 +29,128 @@ static bool three_modules_is_ieee(void) {
 #endif
 }
 
-static int three_modules_part1(const three_modules_params *in, three_modules_results *out, double *w) {
+static int three_modules_compute(const three_modules_params *in, three_modules_results *out,
+        double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->rA && in->rA <= 1.0)) return THREE_MODULES_RANGE_rA;
-    if (!(0.0 <= in->rB && in->rB <= 1.0)) return THREE_MODULES_RANGE_rB;
-    if (!(0.0 <= in->rC && in->rC <= 1.0)) return THREE_MODULES_RANGE_rC;
-    if (!(0.0 <= in->inA && in->inA <= 1.0)) return THREE_MODULES_RANGE_inA;
-    if (!(0.0 <= in->inB && in->inB <= 1.0)) return THREE_MODULES_RANGE_inB;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->rA && in->rA <= 1.0)) {
+        return THREE_MODULES_RANGE_rA;
+    }
+    if (!(0.0 <= in->rB && in->rB <= 1.0)) {
+        return THREE_MODULES_RANGE_rB;
+    }
+    if (!(0.0 <= in->rC && in->rC <= 1.0)) {
+        return THREE_MODULES_RANGE_rC;
+    }
+    if (!(0.0 <= in->inA && in->inA <= 1.0)) {
+        return THREE_MODULES_RANGE_inA;
+    }
+    if (!(0.0 <= in->inB && in->inB <= 1.0)) {
+        return THREE_MODULES_RANGE_inB;
+    }
+
+    /* the arcs of the initial distribution, line 7 */
     const double t1 = 1.0 - in->inA - in->inB;
-    const bool t2 = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
-    const double t3 = t2 ? 0.0 : t1;
-    if (!(0.0 <= t3)) return THREE_MODULES_ARCS_initial;
-    const double t4 = 1.0 - in->rA;
-    const double t5 = 0.03 * in->rC;
-    const double t6 = 1.0 - in->rC + t5;
-    const double t7 = 0.01 * in->rB;
-    const double t8 = 0.05 * in->rC;
-    const double t9 = 0.05 * in->rA;
-    const double t10 = t6 + t8;
-    const double t11 = 2.2250738585072014e-308 < t10 ? t10 : 2.2250738585072014e-308;
-    const double t12 = t4 + t9;
-    const double t13 = t12 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t12;
-    const double t14 = 0.02 * in->rB / t11;
-    const double t15 = 1.0 - in->rB + t7 + t6 * t14 + t4 * ((0.07 * in->rB + t8 * t14) / t13);
-    const double t16 = (t7 + t5 * t14) / (t15 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t15);
-    const double t17 = t9 * t16 / t13;
-    const double t18 = (t5 + t8 * t17) / t11;
-    const double t19 = in->inA * t17 + in->inB * t16 + t3 * t18;
-    const double t20 = 1.0 < t19 ? 1.0 : t19;
-    out->now.value = t20;
-    const double t21 = 1.0 < t17 ? 1.0 : t17;
-    out->from_a.value = t21;
-    const double t22 = 1.0 < t16 ? 1.0 : t16;
-    out->from_b.value = t22;
-    const double t23 = 1.0 < t18 ? 1.0 : t18;
-    out->from_c.value = t23;
-    const double t24 = t10 * t12 * t15;
-    const bool t25 = 2.2250738585072014e-308 <= t24 * t20;
-    const bool t26 = 2.2250738585072014e-308 <= t24 * t21;
-    const bool t27 = 2.2250738585072014e-308 <= t24 * t22;
-    const bool t28 = 2.2250738585072014e-308 <= t24 * t23;
-    if (t25 && t26 && t27 && t28) return THREE_MODULES_OK;
-    const bool t29 = 0.0 < in->rB;
-    const bool t30 = 0.0 < in->rC;
-    const bool t31 = 0.0 < in->rA && t29;
-    const bool t32 = t25 || (!((!t2 && t30) || (0.0 < in->inA && t31) || (0.0 < in->inB && t29)) && t19 <= 0.0);
-    if (!t32) return THREE_MODULES_UNDERFLOW;
-    if (!(t26 || (!t31 && t17 <= 0.0))) return THREE_MODULES_UNDERFLOW;
-    if (!(t27 || (!t29 && t16 <= 0.0))) return THREE_MODULES_UNDERFLOW;
-    if (!(t28 || (!t30 && t18 <= 0.0))) return THREE_MODULES_UNDERFLOW;
+    const bool is_only_rounding = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
+    const double t2 = is_only_rounding ? 0.0 : t1;
+    if (!(t2 >= 0.0)) {
+        return THREE_MODULES_ARCS_initial;
+    }
+
+    /* query now, line 13: P=? [ F Success ] */
+    /* the reliability of component A, line 8 */
+    const double not_rA = 1.0 - in->rA;
+
+    /* state C, line 10 */
+    const double gain_C = 0.03 * in->rC;
+    const double exit_C = 1.0 - in->rC + gain_C;
+
+    /* state B, line 9 */
+    const double gain_B = 0.01 * in->rB;
+
+    /* state C, line 10 */
+    const double C_toward_A = 0.05 * in->rC;
+
+    /* state A, line 8 */
+    const double A_toward_B = 0.05 * in->rA;
+
+    /* state C, line 10 */
+    const double leave_C = exit_C + C_toward_A;
+    const double leave_C_floored = leave_C > THREE_MODULES_LEAST_NORMAL ? leave_C
+        : THREE_MODULES_LEAST_NORMAL;
+
+    /* state A, line 8 */
+    const double leave_A = not_rA + A_toward_B;
+    const double leave_A_floored = leave_A < THREE_MODULES_LEAST_NORMAL
+        ? THREE_MODULES_LEAST_NORMAL : leave_A;
+
+    /* state B, line 9 */
+    const double t3 = 0.02 * in->rB / leave_C_floored;
+    const double leave_B = 1.0 - in->rB + gain_B + exit_C * t3
+        + not_rA * ((0.07 * in->rB + C_toward_A * t3) / leave_A_floored);
+    const double value_B = (gain_B + gain_C * t3)
+        / (leave_B < THREE_MODULES_LEAST_NORMAL ? THREE_MODULES_LEAST_NORMAL : leave_B);
+
+    /* state A, line 8 */
+    const double value_A = A_toward_B * value_B / leave_A_floored;
+
+    /* state C, line 10 */
+    const double value_C = (gain_C + C_toward_A * value_A) / leave_C_floored;
+
+    /* query now, line 13 */
+    const double t4 = in->inA * value_A + in->inB * value_B + t2 * value_C;
+    const double now_value = t4 > 1.0 ? 1.0 : t4;
+    out->now.value = now_value;
+
+    /* query from_a, line 14: P=? [ F Success ] */
+    const double from_a_value = value_A > 1.0 ? 1.0 : value_A;
+    out->from_a.value = from_a_value;
+
+    /* query from_b, line 15: P=? [ F Success ] */
+    const double from_b_value = value_B > 1.0 ? 1.0 : value_B;
+    out->from_b.value = from_b_value;
+
+    /* query from_c, line 16: P=? [ F Success ] */
+    const double from_c_value = value_C > 1.0 ? 1.0 : value_C;
+    out->from_c.value = from_c_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const double t5 = leave_C * leave_A * leave_B;
+    const bool now_is_clear = t5 * now_value >= THREE_MODULES_LEAST_NORMAL;
+    const bool from_a_is_clear = t5 * from_a_value >= THREE_MODULES_LEAST_NORMAL;
+    const bool from_b_is_clear = t5 * from_b_value >= THREE_MODULES_LEAST_NORMAL;
+    const bool from_c_is_clear = t5 * from_c_value >= THREE_MODULES_LEAST_NORMAL;
+    if (now_is_clear && from_a_is_clear && from_b_is_clear && from_c_is_clear) {
+        return THREE_MODULES_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const bool rB_is_positive = in->rB > 0.0;
+    const bool rC_is_positive = in->rC > 0.0;
+    const bool t6 = in->rA > 0.0 && rB_is_positive;
+    const bool t7 = now_is_clear
+        || (!((!is_only_rounding && rC_is_positive) || (in->inA > 0.0 && t6)
+                || (in->inB > 0.0 && rB_is_positive)) && t4 <= 0.0);
+    if (!t7) {
+        return THREE_MODULES_UNDERFLOW;
+    }
+    if (!(from_a_is_clear || (!t6 && value_A <= 0.0))) {
+        return THREE_MODULES_UNDERFLOW;
+    }
+    if (!(from_b_is_clear || (!rB_is_positive && value_B <= 0.0))) {
+        return THREE_MODULES_UNDERFLOW;
+    }
+    if (!(from_c_is_clear || (!rC_is_positive && value_C <= 0.0))) {
+        return THREE_MODULES_UNDERFLOW;
+    }
     return THREE_MODULES_OK;
 }
 
-int three_modules_evaluate(const three_modules_params *in, three_modules_results *out, three_modules_workspace *work) {
+int three_modules_evaluate(const three_modules_params *in, three_modules_results *out,
+        three_modules_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = three_modules_is_ieee() ? three_modules_part1(in, out, w) : THREE_MODULES_ARITHMETIC;
+    int status = three_modules_is_ieee() ? three_modules_compute(in, out, w)
+        : THREE_MODULES_ARITHMETIC;
     if (status > THREE_MODULES_OK) {
         out->now.value = THREE_MODULES_NAN;
         out->now.holds = false;

@@ -30,26 +30,27 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    now: _Result  # P=? [ F Success ]
-    from_a: _Result  # from A: P=? [ F Success ]
-    from_b: _Result  # from B: P=? [ F Success ]
-    from_c: _Result  # from C: P=? [ F Success ]
-    ok: _Bool
+    now: Result  # P=? [ F Success ]
+    from_a: Result  # from A: P=? [ F Success ]
+    from_b: Result  # from B: P=? [ F Success ]
+    from_c: Result  # from C: P=? [ F Success ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -62,88 +63,116 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        rA = _float(rA)
-    except _Unreadable:
-        raise _Error("parameter rA must be a number") from None
-    try:
-        rB = _float(rB)
-    except _Unreadable:
-        raise _Error("parameter rB must be a number") from None
-    try:
-        rC = _float(rC)
-    except _Unreadable:
-        raise _Error("parameter rC must be a number") from None
-    try:
-        inA = _float(inA)
-    except _Unreadable:
-        raise _Error("parameter inA must be a number") from None
-    try:
-        inB = _float(inB)
-    except _Unreadable:
-        raise _Error("parameter inB must be a number") from None
+        rA = float(rA)
+        rB = float(rB)
+        rC = float(rC)
+        inA = float(inA)
+        inB = float(inB)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= rA and rA <= 1.0):
-        raise _Error("parameter rA must be in [0, 1]")
-    if not (0.0 <= rB and rB <= 1.0):
-        raise _Error("parameter rB must be in [0, 1]")
-    if not (0.0 <= rC and rC <= 1.0):
-        raise _Error("parameter rC must be in [0, 1]")
-    if not (0.0 <= inA and inA <= 1.0):
-        raise _Error("parameter inA must be in [0, 1]")
-    if not (0.0 <= inB and inB <= 1.0):
-        raise _Error("parameter inB must be in [0, 1]")
-    _t1 = 1.0 - inA - inB
-    _t2 = -4.440892098500626e-16 <= _t1 and _t1 <= 4.440892098500626e-16
-    _t3 = 0.0 if _t2 else _t1
-    if not (0.0 <= _t3):
-        raise _Error("the arcs of the initial distribution are negative or do not sum to 1")
-    _t4 = 1.0 - rA
-    _t5 = 0.03 * rC
-    _t6 = 1.0 - rC + _t5
-    _t7 = 0.01 * rB
-    _t8 = 0.05 * rC
-    _t9 = 0.05 * rA
-    _t10 = _t6 + _t8
-    _t11 = _t10 if 2.2250738585072014e-308 < _t10 else 2.2250738585072014e-308
-    _t12 = _t4 + _t9
-    _t13 = 2.2250738585072014e-308 if _t12 < 2.2250738585072014e-308 else _t12
-    _t14 = 0.02 * rB / _t11
-    _t15 = 1.0 - rB + _t7 + _t6 * _t14 + _t4 * ((0.07 * rB + _t8 * _t14) / _t13)
-    _t16 = (_t7 + _t5 * _t14) / (2.2250738585072014e-308 if _t15 < 2.2250738585072014e-308 else _t15)
-    _t17 = _t9 * _t16 / _t13
-    _t18 = (_t5 + _t8 * _t17) / _t11
-    _t19 = inA * _t17 + inB * _t16 + _t3 * _t18
-    _t20 = 1.0 if 1.0 < _t19 else _t19
-    _value0 = _t20
-    _t21 = 1.0 if 1.0 < _t17 else _t17
-    _value1 = _t21
-    _t22 = 1.0 if 1.0 < _t16 else _t16
-    _value2 = _t22
-    _t23 = 1.0 if 1.0 < _t18 else _t18
-    _value3 = _t23
-    _t24 = _t10 * _t12 * _t15
-    _t25 = 2.2250738585072014e-308 <= _t24 * _t20
-    _t26 = 2.2250738585072014e-308 <= _t24 * _t21
-    _t27 = 2.2250738585072014e-308 <= _t24 * _t22
-    _t28 = 2.2250738585072014e-308 <= _t24 * _t23
-    if not (_t25 and _t26 and _t27 and _t28):
-        _t29 = 0.0 < rB
-        _t30 = 0.0 < rC
-        _t31 = 0.0 < rA and _t29
-        _t32 = _t25 or (not ((not _t2 and _t30) or (0.0 < inA and _t31) or (0.0 < inB and _t29)) and _t19 <= 0.0)
-        if not _t32:
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t26 or (not _t31 and _t17 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t27 or (not _t29 and _t16 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t28 or (not _t30 and _t18 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.now = _Result(_value0, None)
-    _Out.from_a = _Result(_value1, None)
-    _Out.from_b = _Result(_value2, None)
-    _Out.from_c = _Result(_value3, None)
-    _Out.ok = True
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= rA <= 1.0:
+        raise ValueError("parameter rA must be in [0, 1]")
+    if not 0.0 <= rB <= 1.0:
+        raise ValueError("parameter rB must be in [0, 1]")
+    if not 0.0 <= rC <= 1.0:
+        raise ValueError("parameter rC must be in [0, 1]")
+    if not 0.0 <= inA <= 1.0:
+        raise ValueError("parameter inA must be in [0, 1]")
+    if not 0.0 <= inB <= 1.0:
+        raise ValueError("parameter inB must be in [0, 1]")
+
+    # the arcs of the initial distribution, line 7
+    t1 = 1.0 - inA - inB
+    is_only_rounding = -4.440892098500626e-16 <= t1 <= 4.440892098500626e-16
+    t2 = 0.0 if is_only_rounding else t1
+    if not t2 >= 0.0:
+        raise ValueError("the arcs of the initial distribution are negative or do not sum to 1")
+
+    # query now, line 13: P=? [ F Success ]
+    # the reliability of component A, line 8
+    not_rA = 1.0 - rA
+
+    # state C, line 10
+    gain_C = 0.03 * rC
+    exit_C = 1.0 - rC + gain_C
+
+    # state B, line 9
+    gain_B = 0.01 * rB
+
+    # state C, line 10
+    C_toward_A = 0.05 * rC
+
+    # state A, line 8
+    A_toward_B = 0.05 * rA
+
+    # state C, line 10
+    leave_C = exit_C + C_toward_A
+    leave_C_floored = leave_C if leave_C > _LEAST_NORMAL else _LEAST_NORMAL
+
+    # state A, line 8
+    leave_A = not_rA + A_toward_B
+    leave_A_floored = _LEAST_NORMAL if leave_A < _LEAST_NORMAL else leave_A
+
+    # state B, line 9
+    t3 = 0.02 * rB / leave_C_floored
+    leave_B = (
+        1.0 - rB + gain_B + exit_C * t3 + not_rA * ((0.07 * rB + C_toward_A * t3) / leave_A_floored)
+    )
+    value_B = (gain_B + gain_C * t3) / (_LEAST_NORMAL if leave_B < _LEAST_NORMAL else leave_B)
+
+    # state A, line 8
+    value_A = A_toward_B * value_B / leave_A_floored
+
+    # state C, line 10
+    value_C = (gain_C + C_toward_A * value_A) / leave_C_floored
+
+    # query now, line 13
+    t4 = inA * value_A + inB * value_B + t2 * value_C
+    now_value = 1.0 if t4 > 1.0 else t4
+
+    # query from_a, line 14: P=? [ F Success ]
+    from_a_value = 1.0 if value_A > 1.0 else value_A
+
+    # query from_b, line 15: P=? [ F Success ]
+    from_b_value = 1.0 if value_B > 1.0 else value_B
+
+    # query from_c, line 16: P=? [ F Success ]
+    from_c_value = 1.0 if value_C > 1.0 else value_C
+
+    # underflow cannot have harmed a value that is far above the least number
+    t5 = leave_C * leave_A * leave_B
+    now_is_clear = t5 * now_value >= _LEAST_NORMAL
+    from_a_is_clear = t5 * from_a_value >= _LEAST_NORMAL
+    from_b_is_clear = t5 * from_b_value >= _LEAST_NORMAL
+    from_c_is_clear = t5 * from_c_value >= _LEAST_NORMAL
+    if not (now_is_clear and from_a_is_clear and from_b_is_clear and from_c_is_clear):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        rB_is_positive = rB > 0.0
+        rC_is_positive = rC > 0.0
+        t6 = rA > 0.0 and rB_is_positive
+        t7 = (
+            now_is_clear or (not ((not is_only_rounding and rC_is_positive) or (inA > 0.0 and t6)
+            or (inB > 0.0 and rB_is_positive)) and t4 <= 0.0)
+        )
+        if not t7:
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (from_a_is_clear or (not t6 and value_A <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (from_b_is_clear or (not rB_is_positive and value_B <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (from_c_is_clear or (not rC_is_positive and value_C <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.now = Result(now_value, None)
+    results.from_a = Result(from_a_value, None)
+    results.from_b = Result(from_b_value, None)
+    results.from_c = Result(from_c_value, None)
+    results.ok = True
+    return results

@@ -4,6 +4,18 @@
 public final class Trading {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST = 5e-324; // The least positive number.
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+    private static final double EPSILON = 2.220446049250313e-16;
+        // The gap between 1 and the next number.
+    private static final double HUGE = 1e+300; // Sums of a few such numbers cannot overflow.
+
+    // Why there is no result.
+    private static final int RANGE_x = 1;
+    private static final int PROBABILITY_Server1 = 2;
+    private static final int UNDERFLOW = 3;
+    private static final int STIFF = 4;
 
     private Trading() {}
 
@@ -38,12 +50,14 @@ public final class Trading {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.booked.value = NAN;
             out.booked.holds = false;
@@ -59,97 +73,153 @@ public final class Trading {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter x must be in [0, 1]\n"
-            + "the reliability of component Server1 is outside [0, 1]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n"
-            + "too stiff: a loop is left so rarely that its best choice is unknown\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_x:
+                return "parameter x must be in [0, 1]";
+            case PROBABILITY_Server1:
+                return "the reliability of component Server1 is outside [0, 1]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            case STIFF:
+                return "too stiff: a loop is left so rarely that its best choice is unknown";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.x && in.x <= 1.0)) return 1;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.x && in.x <= 1.0)) {
+            return RANGE_x;
+        }
+
+        // the reliability of component Server1, line 17
         final double t1 = 2.0 * in.x;
         final double t2 = 4.440892098500626e-16 * t1;
         final double t3 = t1 - 1.0;
-        if (!(0.0 <= (0.0 - t2 <= t3 && t3 <= t2 ? 0.0 : t3))) return 2;
-        final boolean t4 = 0.0 < in.x;
-        final double t5 = 1.0 - in.x;
-        final boolean t6 = 0.0 < t5;
-        final double t7 = 2.0 * t5;
-        final double t8 = 1.2 * in.x;
-        final double t9 = 4.440892098500626e-16 * t8;
-        final double t10 = t8 - 0.6;
-        final boolean t11 = 0.0 - t9 <= t10 && t10 <= t9;
-        final double t12 = t11 ? 0.0 : t10;
-        final double t13 = 0.8 * in.x;
-        final double t14 = 4.440892098500626e-16 * t13;
-        final double t15 = t13 - 0.4;
-        final double t16 = 0.0 - t14 <= t15 && t15 <= t14 ? 0.0 : t15;
-        final double t17 = t7 + t12;
-        final double t18 = in.x + t5;
-        final double t19 = 0.7 * in.x;
-        final double t20 = t5 + 0.70015 * in.x;
-        final double t21 = t6 ? 5e-324 : 0.0;
-        final double t22 = t21 < t7 ? t7 : t21;
-        final double t23 = t6 || !t11 ? 5e-324 : 0.0;
-        final double t24 = t23 < t17 ? t17 : t23;
-        final double t25 = 5e-324 < t20 ? t20 : 5e-324;
-        final double t26 = t4 ? 5e-324 : 0.0;
-        final double t27 = t26 < t19 ? t19 : t26;
+        if (!((0.0 - t2 <= t3 && t3 <= t2 ? 0.0 : t3) >= 0.0)) {
+            return PROBABILITY_Server1;
+        }
+
+        // the reliability of component Gateway, line 8
+        final boolean x_is_positive = in.x > 0.0;
+        final double not_x = 1.0 - in.x;
+        final boolean not_x_is_positive = not_x > 0.0;
+
+        // the reliability of component Server1, line 17
+        final double Server1_to_Server2 = 2.0 * not_x;
+
+        // state Server1, line 17
+        final double t4 = 1.2 * in.x;
+        final double t5 = 4.440892098500626e-16 * t4;
+        final double t6 = t4 - 0.6;
+        final boolean is_only_rounding = 0.0 - t5 <= t6 && t6 <= t5;
+        final double Server1_to_Booked = is_only_rounding ? 0.0 : t6;
+        final double t7 = 0.8 * in.x;
+        final double t8 = 4.440892098500626e-16 * t7;
+        final double t9 = t7 - 0.4;
+        final double Server1_to_Database = 0.0 - t8 <= t9 && t9 <= t8 ? 0.0 : t9;
+
+        // state Server3, line 19
+        final double exit_Server3 = Server1_to_Server2 + Server1_to_Booked;
+
+        // state Database, line 20
+        final double exit_Database = in.x + not_x;
+        final double gain_Database = 0.7 * in.x;
+        final double exit_Database_2 = not_x + 0.70015 * in.x;
+
+        // requirement booked, line 26: P>=0.99 [ F Booked ]
+        final double t10 = not_x_is_positive ? LEAST : 0.0;
+        final double t11 = Server1_to_Server2 > t10 ? Server1_to_Server2 : t10;
+        final double t12 = not_x_is_positive || !is_only_rounding ? LEAST : 0.0;
+        final double t13 = exit_Server3 > t12 ? exit_Server3 : t12;
+        final double exit_Database_floored = exit_Database_2 > LEAST ? exit_Database_2 : LEAST;
+        final double t14 = x_is_positive ? LEAST : 0.0;
+        final double t15 = gain_Database > t14 ? gain_Database : t14;
         load(REALS, 0, w, 0, 29);
-        w[9] = t12;
-        w[10] = t12;
-        w[11] = t24;
-        w[12] = t18;
-        w[13] = t25;
-        w[17] = t12;
-        w[18] = t12;
-        w[19] = t12;
+        w[9] = Server1_to_Booked;
+        w[10] = Server1_to_Booked;
+        w[11] = t13;
+        w[12] = exit_Database;
+        w[13] = exit_Database_floored;
+        w[17] = Server1_to_Booked;
+        w[18] = Server1_to_Booked;
+        w[19] = Server1_to_Booked;
         w[20] = in.x;
-        w[21] = t27;
-        w[26] = t16;
-        w[27] = t22;
+        w[21] = t15;
+        w[26] = Server1_to_Database;
+        w[27] = t11;
         w[28] = in.x;
         mix(INTEGERS, 0, REALS, 29, w);
         optimise(INTEGERS, 11, w);
-        final double t28 = w[30];
-        final double t29 = w[31];
-        if (!(t29 < INFINITY)) return 3;
-        if (!(0.0 < t29)) return 4;
+        final double value_Balance = w[30];
+        final double t16 = w[31];
+        if (!(t16 < INFINITY)) {
+            return UNDERFLOW;
+        }
+        if (!(t16 > 0.0)) {
+            return STIFF;
+        }
+
+        // query best, line 27: Pmax=? [ F Booked ]
         load(REALS, 0, w, 0, 29);
-        w[9] = t12;
-        w[10] = t12;
-        w[11] = t24;
-        w[12] = t18;
-        w[13] = t25;
-        w[17] = t12;
-        w[18] = t12;
-        w[19] = t12;
+        w[9] = Server1_to_Booked;
+        w[10] = Server1_to_Booked;
+        w[11] = t13;
+        w[12] = exit_Database;
+        w[13] = exit_Database_floored;
+        w[17] = Server1_to_Booked;
+        w[18] = Server1_to_Booked;
+        w[19] = Server1_to_Booked;
         w[20] = in.x;
-        w[21] = t27;
-        w[26] = t16;
-        w[27] = t22;
+        w[21] = t15;
+        w[26] = Server1_to_Database;
+        w[27] = t11;
         w[28] = in.x;
         mix(INTEGERS, 0, REALS, 29, w);
         optimise(INTEGERS, 78, w);
-        final double t30 = w[30];
-        final double t31 = w[31];
-        if (!(t31 < INFINITY)) return 3;
-        if (!(0.0 < t31)) return 4;
-        final double t32 = 0.9995 * t28 * in.x;
-        final double t33 = 1.0 < t32 ? 1.0 : t32;
-        out.booked.value = t33;
-        out.booked.holds = 0.99 <= t33;
-        final double t34 = 0.9995 * t30 * in.x;
-        final double t35 = 1.0 < t34 ? 1.0 : t34;
-        out.best.value = t35;
-        final boolean t36 = 2.2250738585072014e-308 <= 1.0 / t29 * t33;
-        final boolean t37 = 2.2250738585072014e-308 <= 1.0 / t31 * t35;
-        if (t36 && t37) return 0;
-        if (!(t36 || (!(t4 && 0.0 < t28) && t32 <= 0.0))) return 3;
-        if (!(t37 || (!(t4 && 0.0 < t30) && t34 <= 0.0))) return 3;
+        final double value_Balance_2 = w[30];
+        final double t17 = w[31];
+        if (!(t17 < INFINITY)) {
+            return UNDERFLOW;
+        }
+        if (!(t17 > 0.0)) {
+            return STIFF;
+        }
+
+        // requirement booked, line 26
+        // state Gateway, line 8
+        final double value_Gateway = 0.9995 * value_Balance * in.x;
+
+        // requirement booked, line 26
+        final double booked_value = value_Gateway > 1.0 ? 1.0 : value_Gateway;
+        out.booked.value = booked_value;
+        out.booked.holds = booked_value >= 0.99;
+
+        // query best, line 27
+        // state Gateway, line 8
+        final double value_Gateway_2 = 0.9995 * value_Balance_2 * in.x;
+
+        // query best, line 27
+        final double best_value = value_Gateway_2 > 1.0 ? 1.0 : value_Gateway_2;
+        out.best.value = best_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean booked_is_clear = 1.0 / t16 * booked_value >= LEAST_NORMAL;
+        final boolean best_is_clear = 1.0 / t17 * best_value >= LEAST_NORMAL;
+        if (booked_is_clear && best_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        if (!(booked_is_clear || (!(x_is_positive && value_Balance > 0.0)
+                    && value_Gateway <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(best_is_clear || (!(x_is_positive && value_Balance_2 > 0.0)
+                    && value_Gateway_2 <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 
@@ -171,7 +241,7 @@ public final class Trading {
 
     /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
     private static double times(double factor, double value) {
-        return larger(factor * value, smaller(value, 5e-324));
+        return larger(factor * value, smaller(value, LEAST));
     }
 
     /* Adds multiples of some values into the workspace. */
@@ -185,7 +255,7 @@ public final class Trading {
         for (i = 0; i < t[at + VALUES]; i++) {
             value = w[t[at + FIRST_VALUE] + i];
             end = t[at + ENDS + i];
-            if (value * k[start + LEAST_COEFFICIENT] >= 2.2250738585072014e-308) {
+            if (value * k[start + LEAST_COEFFICIENT] >= LEAST_NORMAL) {
                 for (j = first; j < end; j++) {
                     w[t[slot + j]] += value * k[start + COEFFICIENTS + j];
                 }
@@ -258,7 +328,7 @@ public final class Trading {
                     w[row + k] = 0.0;
                     start = t[first_upper + k];
                     end = t[first_upper + k + 1];
-                    if (weight * w[tail + STRIDE * k + LEAST_FACTOR] < 2.2250738585072014e-308) {
+                    if (weight * w[tail + STRIDE * k + LEAST_FACTOR] < LEAST_NORMAL) {
                         for (q = start; q < end; q++) {
                             w[row + t[at + q]] += times(weight, w[factor + q]);
                         }
@@ -291,15 +361,15 @@ public final class Trading {
                 weight = w[row + t[at + q]];
                 w[row + t[at + q]] = 0.0;
                 if (weight > 0.0) {
-                    weight = larger(weight / pivot, 5e-324);
+                    weight = larger(weight / pivot, LEAST);
                     least = smaller(least, weight);
                 }
                 w[factor + q] = weight;
             }
             if (gain > 0.0 && gain < INFINITY) {
-                gain = smaller(larger(gain / pivot, 5e-324), 1e+300);
+                gain = smaller(larger(gain / pivot, LEAST), HUGE);
             }
-            w[tail + STRIDE * i + LEAVES] = larger(leaves / pivot, smaller(leaves, 5e-324));
+            w[tail + STRIDE * i + LEAVES] = larger(leaves / pivot, smaller(leaves, LEAST));
             w[tail + STRIDE * i + EARNS] = gain;
             w[tail + STRIDE * i + VISITS] = visits / pivot;
             w[tail + STRIDE * i + LEAST_FACTOR] = least;
@@ -328,7 +398,8 @@ public final class Trading {
         int size = 0, first_choice = 0, first_arc = 0, column = 0, mark = 0;
         int sweep = 0, i = 0, k = 0, c = 0, a = 0;
         double gain = 0.0;
-        boolean shrinking = false, upwards = false, changing = false, stuck = false, arrives = false;
+        boolean shrinking = false, upwards = false, changing = false, stuck = false,
+            arrives = false;
         boolean usable = false;
         size = t[at + SIZE];
         first_choice = at + t[at + FIRST_CHOICE];
@@ -429,7 +500,7 @@ public final class Trading {
                 for (p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
                     residual += w[factor + p] * w[low + t[at + p]];
                 }
-                if (larger(residual, -residual) < 256.0 * 2.220446049250313e-16 * own * pivot) {
+                if (larger(residual, -residual) < 256.0 * EPSILON * own * pivot) {
                     w[low + i] = residual / pivot;
                 }
             }
@@ -491,8 +562,8 @@ public final class Trading {
                     w[policy + MARK * size] = 1.0;
                 }
                 if (sign > 0.0 && (reach >= INFINITY || (reach > 0.0 && own <= 0.0))) {
-                    advantage = larger(advantage, 2.220446049250313e-16);
-                } else if (advantage <= 16.0 * 2.220446049250313e-16 * flow || advantage <= margin * mass * own) {
+                    advantage = larger(advantage, EPSILON);
+                } else if (advantage <= 16.0 * EPSILON * flow || advantage <= margin * mass * own) {
                     continue;
                 }
                 if (advantage > best) {
@@ -551,7 +622,7 @@ public final class Trading {
             for (i = 0; i < size; i++) {
                 gain = sign * (w[value + i] - w[best + i]);
                 better = better || gain > 0.25 * 1e-12 * w[best + i];
-                worse = worse || gain < -1024.0 * 2.220446049250313e-16 * w[best + i];
+                worse = worse || gain < -1024.0 * EPSILON * w[best + i];
             }
             if (better && !worse) {
                 improved = true;
@@ -683,7 +754,7 @@ public final class Trading {
             return true;
         }
         find_end_components(t, at, w);
-        hidden = 1024.0 * 2.220446049250313e-16 * 2.220446049250313e-16;
+        hidden = 1024.0 * EPSILON * EPSILON;
         for (i = 0; i < size; i++) {
             j = (int)w[group + i];
             if (i != j) {
@@ -764,7 +835,7 @@ public final class Trading {
                 w[policy + OLD_VALUE * size + i] = w[value + i];
                 w[policy + OLD_CHOICE * size + i] = w[policy + i];
             }
-            if (improve(t, at, w, 1024.0 * 2.220446049250313e-16)) {
+            if (improve(t, at, w, 1024.0 * EPSILON)) {
                 eliminate(t, at, w);
                 continue;
             }
@@ -786,7 +857,8 @@ public final class Trading {
             undone = false;
             for (i = 0; i < size; i++) {
                 before = w[policy + OLD_VALUE * size + i];
-                if (before < INFINITY && sign * (before - w[value + i]) > 1024.0 * 2.220446049250313e-16 * before) {
+                if (before < INFINITY && sign * (before - w[value + i])
+                        > 1024.0 * EPSILON * before) {
                     w[policy + i] = w[policy + OLD_CHOICE * size + i];
                     undone = true;
                 }
@@ -799,16 +871,17 @@ public final class Trading {
     }
 
     private static final int[] INTEGERS = {
-        26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72,
-        0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56,
-        56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5, 8, 3, 16, 22, 31, 40,
-        46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3,
-        4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0,
-        1, 2, 3,
+        26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41,
+        47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52,
+        52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5,
+        8, 3, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5,
+        5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62,
+        62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3,
     };
 
     private static final double[] REALS = {
-        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0, 1.0, 1.0, 0.29985,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0,
+        1.0, 1.0, 0.29985,
     };
 }

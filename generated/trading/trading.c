@@ -6,7 +6,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -16,23 +16,33 @@
 #endif
 typedef char trading_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define TRADING_LEAST 5e-324
+/* The least number that has all its digits. */
+#define TRADING_LEAST_NORMAL 2.2250738585072014e-308
+/* The gap between 1 and the next number. */
+#define TRADING_EPSILON 2.220446049250313e-16
+/* Sums of a few such numbers cannot overflow. */
+#define TRADING_HUGE 1e+300
+
 static const uint8_t trading_integers[] = {
-    26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72,
-    0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56,
-    56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5, 8, 3, 16, 22, 31, 40,
-    46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3,
-    4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0,
-    1, 2, 3,
+    26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41,
+    47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52,
+    52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5,
+    8, 3, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5,
+    5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62,
+    62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3,
 };
 
 static const double trading_reals[] = {
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0, 1.0, 1.0, 0.29985,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0,
+    1.0, 1.0, 0.29985,
 };
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool trading_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = TRADING_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -42,7 +52,8 @@ static bool trading_is_ieee(void) {
 }
 
 /* Copies constants into the workspace. */
-static void trading_load(const double *values, int_fast32_t at, double *w, int_fast32_t slot, int_fast32_t count) {
+static void trading_load(const double *values, int_fast32_t at, double *w, int_fast32_t slot,
+        int_fast32_t count) {
     int_fast32_t i = 0;
     for (i = 0; i < count; i++) {
         w[slot + i] = values[at + i];
@@ -59,12 +70,14 @@ static double trading_smaller(double a, double b) {
 
 /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
 static double trading_times(double factor, double value) {
-    return trading_larger(factor * value, trading_smaller(value, 5e-324));
+    return trading_larger(factor * value, trading_smaller(value, TRADING_LEAST));
 }
 
 /* Adds multiples of some values into the workspace. */
-static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fast32_t start, double *w) {
-    enum { trading_COEFFICIENTS = 1, trading_ENDS = 2, trading_FIRST_VALUE = 0, trading_LEAST_COEFFICIENT = 0 };
+static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fast32_t start,
+        double *w) {
+    enum { trading_COEFFICIENTS = 1, trading_ENDS = 2, trading_FIRST_VALUE = 0,
+        trading_LEAST_COEFFICIENT = 0 };
     enum { trading_VALUES = 1 };
     int_fast32_t slot = 0, first = 0, i = 0, end = 0, j = 0;
     double value = 0.0;
@@ -73,7 +86,7 @@ static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_
     for (i = 0; i < t[at + trading_VALUES]; i++) {
         value = w[t[at + trading_FIRST_VALUE] + i];
         end = t[at + trading_ENDS + i];
-        if (value * k[start + trading_LEAST_COEFFICIENT] >= 2.2250738585072014e-308) {
+        if (value * k[start + trading_LEAST_COEFFICIENT] >= TRADING_LEAST_NORMAL) {
             for (j = first; j < end; j++) {
                 w[t[slot + j]] += value * k[start + trading_COEFFICIENTS + j];
             }
@@ -87,7 +100,8 @@ static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_
 }
 
 /* Two entries at a time, both read before either is written, so that it vectorises. */
-static void trading_add_multiple(double *w, int_fast32_t to, int_fast32_t source, int_fast32_t count, double factor) {
+static void trading_add_multiple(double *w, int_fast32_t to, int_fast32_t source,
+        int_fast32_t count, double factor) {
     int_fast32_t i = 0;
     double first = 0.0, second = 0.0;
     for (i = 0; i < count - 1; i += 2) {
@@ -104,7 +118,8 @@ static void trading_add_multiple(double *w, int_fast32_t to, int_fast32_t source
 /* Solves a sparse linear system without subtraction (Grassmann, Taksar and Heyman). */
 static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
     enum { trading_CHOICES = 1, trading_COLUMN = 5, trading_EARNS = 1, trading_EXIT = 8 };
-    enum { trading_FACTOR = 13, trading_FIRST_ARC = 4, trading_FIRST_LOWER = 6, trading_FIRST_UPPER = 7 };
+    enum { trading_FACTOR = 13, trading_FIRST_ARC = 4, trading_FIRST_LOWER = 6,
+        trading_FIRST_UPPER = 7 };
     enum { trading_GAIN = 9, trading_LEAST_FACTOR = 3, trading_LEAVES = 0, trading_PIVOT = 4 };
     enum { trading_POLICY = 15, trading_ROW = 12, trading_SIZE = 0, trading_STRIDE = 5 };
     enum { trading_TAIL = 14, trading_TRAP = 10, trading_VALUE = 11, trading_VISITS = 2 };
@@ -146,7 +161,8 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
                 w[row + k] = 0.0;
                 start = t[first_upper + k];
                 end = t[first_upper + k + 1];
-                if (weight * w[tail + trading_STRIDE * k + trading_LEAST_FACTOR] < 2.2250738585072014e-308) {
+                if (weight * w[tail + trading_STRIDE * k + trading_LEAST_FACTOR]
+                        < TRADING_LEAST_NORMAL) {
                     for (q = start; q < end; q++) {
                         w[row + t[at + q]] += trading_times(weight, w[factor + q]);
                     }
@@ -179,15 +195,16 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
             weight = w[row + t[at + q]];
             w[row + t[at + q]] = 0.0;
             if (weight > 0.0) {
-                weight = trading_larger(weight / pivot, 5e-324);
+                weight = trading_larger(weight / pivot, TRADING_LEAST);
                 least = trading_smaller(least, weight);
             }
             w[factor + q] = weight;
         }
         if (gain > 0.0 && gain < TRADING_INFINITY) {
-            gain = trading_smaller(trading_larger(gain / pivot, 5e-324), 1e+300);
+            gain = trading_smaller(trading_larger(gain / pivot, TRADING_LEAST), TRADING_HUGE);
         }
-        w[tail + trading_STRIDE * i + trading_LEAVES] = trading_larger(leaves / pivot, trading_smaller(leaves, 5e-324));
+        w[tail + trading_STRIDE * i + trading_LEAVES] = trading_larger(leaves / pivot,
+            trading_smaller(leaves, TRADING_LEAST));
         w[tail + trading_STRIDE * i + trading_EARNS] = gain;
         w[tail + trading_STRIDE * i + trading_VISITS] = visits / pivot;
         w[tail + trading_STRIDE * i + trading_LEAST_FACTOR] = least;
@@ -209,7 +226,8 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
 }
 
 /* Settles the rows that can keep to choices of one kind: for ever, or until they leave. */
-static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t kind, bool may_stay) {
+static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t kind,
+        bool may_stay) {
     enum { trading_COLUMN = 5, trading_EXIT = 8, trading_FIRST_ARC = 4, trading_FIRST_CHOICE = 3 };
     enum { trading_FIRST_UPPER = 7, trading_GAIN = 9, trading_GAINLESS = 0, trading_INSIDE = 2 };
     enum { trading_MARK = 4, trading_POLICY = 15, trading_SIZE = 0 };
@@ -317,7 +335,7 @@ static void trading_correct(const uint8_t *t, int_fast32_t at, double *w) {
             for (p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
                 residual += w[factor + p] * w[low + t[at + p]];
             }
-            if (trading_larger(residual, -residual) < 256.0 * 2.220446049250313e-16 * own * pivot) {
+            if (trading_larger(residual, -residual) < 256.0 * TRADING_EPSILON * own * pivot) {
                 w[low + i] = residual / pivot;
             }
         }
@@ -379,8 +397,9 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
                 w[policy + trading_MARK * size] = 1.0;
             }
             if (sign > 0.0 && (reach >= TRADING_INFINITY || (reach > 0.0 && own <= 0.0))) {
-                advantage = trading_larger(advantage, 2.220446049250313e-16);
-            } else if (advantage <= 16.0 * 2.220446049250313e-16 * flow || advantage <= margin * mass * own) {
+                advantage = trading_larger(advantage, TRADING_EPSILON);
+            } else if (advantage <= 16.0 * TRADING_EPSILON * flow
+                        || advantage <= margin * mass * own) {
                 continue;
             }
             if (advantage > best) {
@@ -396,7 +415,8 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
 /* Takes the best policy of contenders, and says whether it is a new one. */
 static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *w) {
     enum { trading_AIM = 2, trading_CHOICES = 1, trading_CONTENDER = 5, trading_FIRST_ARC = 4 };
-    enum { trading_FIRST_CHOICE = 3, trading_MOST = 2, trading_OLD_CHOICE = 3, trading_OLD_VALUE = 2 };
+    enum { trading_FIRST_CHOICE = 3, trading_MOST = 2, trading_OLD_CHOICE = 3,
+        trading_OLD_VALUE = 2 };
     enum { trading_POLICY = 15, trading_SIZE = 0, trading_VALUE = 11 };
     int_fast32_t size = 0, first_choice = 0, value = 0, policy = 0, best = 0;
     int_fast32_t kept = 0, contender = 0, i = 0, c = 0;
@@ -416,7 +436,8 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
         w[kept + i] = w[policy + i];
         w[contender + (int_fast32_t)w[policy + i]] = 1.0;
         count = 0.0;
-        for (c = (int_fast32_t)t[first_choice + i + 1] - 1; c > (int_fast32_t)t[first_choice + i] - 1; c--) {
+        for (c = (int_fast32_t)t[first_choice + i + 1] - 1;
+                c > (int_fast32_t)t[first_choice + i] - 1; c--) {
             if (w[contender + c] > 0.0) {
                 count += 1.0;
                 w[policy + i] = (double)c;
@@ -439,7 +460,7 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
         for (i = 0; i < size; i++) {
             gain = sign * (w[value + i] - w[best + i]);
             better = better || gain > 0.25 * 1e-12 * w[best + i];
-            worse = worse || gain < -1024.0 * 2.220446049250313e-16 * w[best + i];
+            worse = worse || gain < -1024.0 * TRADING_EPSILON * w[best + i];
         }
         if (better && !worse) {
             improved = true;
@@ -476,7 +497,8 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
 /* Marks the contenders that stay within an end component, and numbers each by its last row. */
 static void trading_find_end_components(const uint8_t *t, int_fast32_t at, double *w) {
     enum { trading_CHOICES = 1, trading_COLUMN = 5, trading_CONTENDER = 5, trading_EXIT = 8 };
-    enum { trading_FIRST_ARC = 4, trading_FIRST_CHOICE = 3, trading_GAIN = 9, trading_OLD_VALUE = 2 };
+    enum { trading_FIRST_ARC = 4, trading_FIRST_CHOICE = 3, trading_GAIN = 9,
+        trading_OLD_VALUE = 2 };
     enum { trading_POLICY = 15, trading_SIZE = 0 };
     int_fast32_t size = 0, first_choice = 0, first_arc = 0, column = 0, reached = 0;
     int_fast32_t reaching = 0, contender = 0, c = 0, i = 0, a = 0;
@@ -491,7 +513,8 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
     reaching = reached + size;
     contender = reached + (trading_CONTENDER - trading_OLD_VALUE) * size;
     for (c = 0; c < t[at + trading_CHOICES]; c++) {
-        if (w[contender + c] > 0.0 && w[t[at + trading_EXIT] + c] + w[t[at + trading_GAIN] + c] <= 0.0) {
+        if (w[contender + c] > 0.0
+                && w[t[at + trading_EXIT] + c] + w[t[at + trading_GAIN] + c] <= 0.0) {
             w[contender + c] = 2.0;
         }
     }
@@ -571,7 +594,7 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
         return true;
     }
     trading_find_end_components(t, at, w);
-    hidden = 1024.0 * 2.220446049250313e-16 * 2.220446049250313e-16;
+    hidden = 1024.0 * TRADING_EPSILON * TRADING_EPSILON;
     for (i = 0; i < size; i++) {
         j = (int_fast32_t)w[group + i];
         if (i != j) {
@@ -652,7 +675,7 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
             w[policy + trading_OLD_VALUE * size + i] = w[value + i];
             w[policy + trading_OLD_CHOICE * size + i] = w[policy + i];
         }
-        if (trading_improve(t, at, w, 1024.0 * 2.220446049250313e-16)) {
+        if (trading_improve(t, at, w, 1024.0 * TRADING_EPSILON)) {
             trading_eliminate(t, at, w);
             continue;
         }
@@ -674,7 +697,8 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
         undone = false;
         for (i = 0; i < size; i++) {
             before = w[policy + trading_OLD_VALUE * size + i];
-            if (before < TRADING_INFINITY && sign * (before - w[value + i]) > 1024.0 * 2.220446049250313e-16 * before) {
+            if (before < TRADING_INFINITY
+                    && sign * (before - w[value + i]) > 1024.0 * TRADING_EPSILON * before) {
                 w[policy + i] = w[policy + trading_OLD_CHOICE * size + i];
                 undone = true;
             }
@@ -686,95 +710,145 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     w[value + size] = 0.0;
 }
 
-static int trading_part1(const trading_params *in, trading_results *out, double *w) {
+static int trading_compute(const trading_params *in, trading_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->x && in->x <= 1.0)) return TRADING_RANGE_x;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->x && in->x <= 1.0)) {
+        return TRADING_RANGE_x;
+    }
+
+    /* the reliability of component Server1, line 17 */
     const double t1 = 2.0 * in->x;
     const double t2 = 4.440892098500626e-16 * t1;
     const double t3 = t1 - 1.0;
-    if (!(0.0 <= (0.0 - t2 <= t3 && t3 <= t2 ? 0.0 : t3))) return TRADING_PROBABILITY_Server1;
-    const bool t4 = 0.0 < in->x;
-    const double t5 = 1.0 - in->x;
-    const bool t6 = 0.0 < t5;
-    const double t7 = 2.0 * t5;
-    const double t8 = 1.2 * in->x;
-    const double t9 = 4.440892098500626e-16 * t8;
-    const double t10 = t8 - 0.6;
-    const bool t11 = 0.0 - t9 <= t10 && t10 <= t9;
-    const double t12 = t11 ? 0.0 : t10;
-    const double t13 = 0.8 * in->x;
-    const double t14 = 4.440892098500626e-16 * t13;
-    const double t15 = t13 - 0.4;
-    const double t16 = 0.0 - t14 <= t15 && t15 <= t14 ? 0.0 : t15;
-    const double t17 = t7 + t12;
-    const double t18 = in->x + t5;
-    const double t19 = 0.7 * in->x;
-    const double t20 = t5 + 0.70015 * in->x;
-    const double t21 = t6 ? 5e-324 : 0.0;
-    const double t22 = t21 < t7 ? t7 : t21;
-    const double t23 = t6 || !t11 ? 5e-324 : 0.0;
-    const double t24 = t23 < t17 ? t17 : t23;
-    const double t25 = 5e-324 < t20 ? t20 : 5e-324;
-    const double t26 = t4 ? 5e-324 : 0.0;
-    const double t27 = t26 < t19 ? t19 : t26;
+    if (!((0.0 - t2 <= t3 && t3 <= t2 ? 0.0 : t3) >= 0.0)) {
+        return TRADING_PROBABILITY_Server1;
+    }
+
+    /* the reliability of component Gateway, line 8 */
+    const bool x_is_positive = in->x > 0.0;
+    const double not_x = 1.0 - in->x;
+    const bool not_x_is_positive = not_x > 0.0;
+
+    /* the reliability of component Server1, line 17 */
+    const double Server1_to_Server2 = 2.0 * not_x;
+
+    /* state Server1, line 17 */
+    const double t4 = 1.2 * in->x;
+    const double t5 = 4.440892098500626e-16 * t4;
+    const double t6 = t4 - 0.6;
+    const bool is_only_rounding = 0.0 - t5 <= t6 && t6 <= t5;
+    const double Server1_to_Booked = is_only_rounding ? 0.0 : t6;
+    const double t7 = 0.8 * in->x;
+    const double t8 = 4.440892098500626e-16 * t7;
+    const double t9 = t7 - 0.4;
+    const double Server1_to_Database = 0.0 - t8 <= t9 && t9 <= t8 ? 0.0 : t9;
+
+    /* state Server3, line 19 */
+    const double exit_Server3 = Server1_to_Server2 + Server1_to_Booked;
+
+    /* state Database, line 20 */
+    const double exit_Database = in->x + not_x;
+    const double gain_Database = 0.7 * in->x;
+    const double exit_Database_2 = not_x + 0.70015 * in->x;
+
+    /* requirement booked, line 26: P>=0.99 [ F Booked ] */
+    const double t10 = not_x_is_positive ? TRADING_LEAST : 0.0;
+    const double t11 = Server1_to_Server2 > t10 ? Server1_to_Server2 : t10;
+    const double t12 = not_x_is_positive || !is_only_rounding ? TRADING_LEAST : 0.0;
+    const double t13 = exit_Server3 > t12 ? exit_Server3 : t12;
+    const double exit_Database_floored = exit_Database_2 > TRADING_LEAST ? exit_Database_2
+        : TRADING_LEAST;
+    const double t14 = x_is_positive ? TRADING_LEAST : 0.0;
+    const double t15 = gain_Database > t14 ? gain_Database : t14;
     trading_load(trading_reals, 0, w, 0, 29);
-    w[9] = t12;
-    w[10] = t12;
-    w[11] = t24;
-    w[12] = t18;
-    w[13] = t25;
-    w[17] = t12;
-    w[18] = t12;
-    w[19] = t12;
+    w[9] = Server1_to_Booked;
+    w[10] = Server1_to_Booked;
+    w[11] = t13;
+    w[12] = exit_Database;
+    w[13] = exit_Database_floored;
+    w[17] = Server1_to_Booked;
+    w[18] = Server1_to_Booked;
+    w[19] = Server1_to_Booked;
     w[20] = in->x;
-    w[21] = t27;
-    w[26] = t16;
-    w[27] = t22;
+    w[21] = t15;
+    w[26] = Server1_to_Database;
+    w[27] = t11;
     w[28] = in->x;
     trading_mix(trading_integers, 0, trading_reals, 29, w);
     trading_optimise(trading_integers, 11, w);
-    const double t28 = w[30];
-    const double t29 = w[31];
-    if (!(t29 < TRADING_INFINITY)) return TRADING_UNDERFLOW;
-    if (!(0.0 < t29)) return TRADING_STIFF;
+    const double value_Balance = w[30];
+    const double t16 = w[31];
+    if (!(t16 < TRADING_INFINITY)) {
+        return TRADING_UNDERFLOW;
+    }
+    if (!(t16 > 0.0)) {
+        return TRADING_STIFF;
+    }
+
+    /* query best, line 27: Pmax=? [ F Booked ] */
     trading_load(trading_reals, 0, w, 0, 29);
-    w[9] = t12;
-    w[10] = t12;
-    w[11] = t24;
-    w[12] = t18;
-    w[13] = t25;
-    w[17] = t12;
-    w[18] = t12;
-    w[19] = t12;
+    w[9] = Server1_to_Booked;
+    w[10] = Server1_to_Booked;
+    w[11] = t13;
+    w[12] = exit_Database;
+    w[13] = exit_Database_floored;
+    w[17] = Server1_to_Booked;
+    w[18] = Server1_to_Booked;
+    w[19] = Server1_to_Booked;
     w[20] = in->x;
-    w[21] = t27;
-    w[26] = t16;
-    w[27] = t22;
+    w[21] = t15;
+    w[26] = Server1_to_Database;
+    w[27] = t11;
     w[28] = in->x;
     trading_mix(trading_integers, 0, trading_reals, 29, w);
     trading_optimise(trading_integers, 78, w);
-    const double t30 = w[30];
-    const double t31 = w[31];
-    if (!(t31 < TRADING_INFINITY)) return TRADING_UNDERFLOW;
-    if (!(0.0 < t31)) return TRADING_STIFF;
-    const double t32 = 0.9995 * t28 * in->x;
-    const double t33 = 1.0 < t32 ? 1.0 : t32;
-    out->booked.value = t33;
-    out->booked.holds = 0.99 <= t33;
-    const double t34 = 0.9995 * t30 * in->x;
-    const double t35 = 1.0 < t34 ? 1.0 : t34;
-    out->best.value = t35;
-    const bool t36 = 2.2250738585072014e-308 <= 1.0 / t29 * t33;
-    const bool t37 = 2.2250738585072014e-308 <= 1.0 / t31 * t35;
-    if (t36 && t37) return TRADING_OK;
-    if (!(t36 || (!(t4 && 0.0 < t28) && t32 <= 0.0))) return TRADING_UNDERFLOW;
-    if (!(t37 || (!(t4 && 0.0 < t30) && t34 <= 0.0))) return TRADING_UNDERFLOW;
+    const double value_Balance_2 = w[30];
+    const double t17 = w[31];
+    if (!(t17 < TRADING_INFINITY)) {
+        return TRADING_UNDERFLOW;
+    }
+    if (!(t17 > 0.0)) {
+        return TRADING_STIFF;
+    }
+
+    /* requirement booked, line 26 */
+    /* state Gateway, line 8 */
+    const double value_Gateway = 0.9995 * value_Balance * in->x;
+
+    /* requirement booked, line 26 */
+    const double booked_value = value_Gateway > 1.0 ? 1.0 : value_Gateway;
+    out->booked.value = booked_value;
+    out->booked.holds = booked_value >= 0.99;
+
+    /* query best, line 27 */
+    /* state Gateway, line 8 */
+    const double value_Gateway_2 = 0.9995 * value_Balance_2 * in->x;
+
+    /* query best, line 27 */
+    const double best_value = value_Gateway_2 > 1.0 ? 1.0 : value_Gateway_2;
+    out->best.value = best_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool booked_is_clear = 1.0 / t16 * booked_value >= TRADING_LEAST_NORMAL;
+    const bool best_is_clear = 1.0 / t17 * best_value >= TRADING_LEAST_NORMAL;
+    if (booked_is_clear && best_is_clear) {
+        return TRADING_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    if (!(booked_is_clear || (!(x_is_positive && value_Balance > 0.0) && value_Gateway <= 0.0))) {
+        return TRADING_UNDERFLOW;
+    }
+    if (!(best_is_clear || (!(x_is_positive && value_Balance_2 > 0.0) && value_Gateway_2 <= 0.0))) {
+        return TRADING_UNDERFLOW;
+    }
     return TRADING_OK;
 }
 
 int trading_evaluate(const trading_params *in, trading_results *out, trading_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = trading_is_ieee() ? trading_part1(in, out, w) : TRADING_ARITHMETIC;
+    int status = trading_is_ieee() ? trading_compute(in, out, w) : TRADING_ARITHMETIC;
     if (status > TRADING_OK) {
         out->booked.value = TRADING_NAN;
         out->booked.holds = false;

@@ -26,41 +26,41 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    booked: _Result  # P>=0.99 [ F Booked ]
-    best: _Result  # Pmax=? [ F Booked ]
-    ok: _Bool
+    booked: Result  # P>=0.99 [ F Booked ]
+    best: Result  # Pmax=? [ F Booked ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_EPSILON = 2.220446049250313e-16  # The gap between 1 and the next number.
+_HUGE = 1e+300  # Sums of a few such numbers cannot overflow.
+_INFINITY = float("inf")
+_NAN = float("nan")
 
 _INTEGERS: tuple[int, ...] = (
-    26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72,
-    0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56,
-    56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5, 8, 3, 16, 22, 31, 40,
-    46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3,
-    4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0,
-    1, 2, 3,
+    26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41,
+    47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52,
+    52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5,
+    8, 3, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5,
+    5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62,
+    62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3,
 )
 
 _REALS: tuple[float, ...] = (
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0, 1.0, 1.0, 0.29985,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0,
+    1.0, 1.0, 0.29985,
 )
 
 
-def _run_load(values: tuple[float, ...] | list[float], at: int, w: list[float], slot: int, count: int) -> None:
+def _run_load(
+    values: tuple[float, ...] | list[float], at: int, w: list[float], slot: int, count: int
+) -> None:
     """Copies constants into the workspace."""
     for i in range(count):
         w[slot + i] = values[at + i]
@@ -76,10 +76,12 @@ def _run_smaller(a: float, b: float) -> float:
 
 def _run_times(factor: float, value: float) -> float:
     """The product with a positive factor. It is 0 only if the value is, never by underflow."""
-    return _run_larger(factor * value, _run_smaller(value, 5e-324))
+    return _run_larger(factor * value, _run_smaller(value, _LEAST))
 
 
-def _run_mix(t: tuple[int, ...], at: int, k: tuple[float, ...] | list[float], start: int, w: list[float]) -> None:
+def _run_mix(
+    t: tuple[int, ...], at: int, k: tuple[float, ...] | list[float], start: int, w: list[float]
+) -> None:
     """Adds multiples of some values into the workspace."""
     COEFFICIENTS = 1
     ENDS = 2
@@ -89,7 +91,7 @@ def _run_mix(t: tuple[int, ...], at: int, k: tuple[float, ...] | list[float], st
     for i in range(t[at + VALUES]):
         value = w[t[at] + i]
         end = t[at + ENDS + i]
-        if value * k[start] >= 2.2250738585072014e-308:
+        if value * k[start] >= _LEAST_NORMAL:
             for j in range(first, end):
                 w[t[slot + j]] += value * k[start + COEFFICIENTS + j]
         elif value > 0.0:
@@ -157,7 +159,7 @@ def _run_eliminate(t: tuple[int, ...], at: int, w: list[float]) -> None:
                 w[row + k] = 0.0
                 start = t[first_upper + k]
                 end = t[first_upper + k + 1]
-                if weight * w[tail + STRIDE * k + LEAST_FACTOR] < 2.2250738585072014e-308:
+                if weight * w[tail + STRIDE * k + LEAST_FACTOR] < _LEAST_NORMAL:
                     for q in range(start, end):
                         w[row + t[at + q]] += _run_times(weight, w[factor + q])
                 elif end - start == size - k - 1:
@@ -174,7 +176,7 @@ def _run_eliminate(t: tuple[int, ...], at: int, w: list[float]) -> None:
             pivot += w[row + t[at + q]]
         w[tail + STRIDE * i + PIVOT] = pivot
         if pivot <= 0.0:
-            gain = 1e999 if gain > 0.0 else w[t[at + TRAP]]
+            gain = _INFINITY if gain > 0.0 else w[t[at + TRAP]]
             leaves = 1.0
             visits = 1.0
             pivot = 1.0
@@ -183,12 +185,12 @@ def _run_eliminate(t: tuple[int, ...], at: int, w: list[float]) -> None:
             weight = w[row + t[at + q]]
             w[row + t[at + q]] = 0.0
             if weight > 0.0:
-                weight = _run_larger(weight / pivot, 5e-324)
+                weight = _run_larger(weight / pivot, _LEAST)
                 least = _run_smaller(least, weight)
             w[factor + q] = weight
-        if gain > 0.0 and gain < 1e999:
-            gain = _run_smaller(_run_larger(gain / pivot, 5e-324), 1e+300)
-        w[tail + STRIDE * i] = _run_larger(leaves / pivot, _run_smaller(leaves, 5e-324))
+        if gain > 0.0 and gain < _INFINITY:
+            gain = _run_smaller(_run_larger(gain / pivot, _LEAST), _HUGE)
+        w[tail + STRIDE * i] = _run_larger(leaves / pivot, _run_smaller(leaves, _LEAST))
         w[tail + STRIDE * i + EARNS] = gain
         w[tail + STRIDE * i + VISITS] = visits / pivot
         w[tail + STRIDE * i + LEAST_FACTOR] = least
@@ -240,7 +242,7 @@ def _run_settle(t: tuple[int, ...], at: int, w: list[float], kind: int, may_stay
                 for c in range(t[first_choice + i], t[first_choice + i + 1]):
                     gain = w[t[at + GAIN] + c]
                     arrives = w[t[at + EXIT] + c] > 0.0
-                    usable = gain <= 0.0 if kind == GAINLESS else gain < 1e999
+                    usable = gain <= 0.0 if kind == GAINLESS else gain < _INFINITY
                     if kind == INSIDE:
                         usable = not arrives
                     for a in range(t[first_arc + c], t[first_arc + c + 1]):
@@ -293,7 +295,7 @@ def _run_correct(t: tuple[int, ...], at: int, w: list[float]) -> None:
         own = w[value + i]
         pivot = w[t[at + TAIL] + STRIDE * i + PIVOT]
         w[low + i] = 0.0
-        if own < 1e999 and pivot > 0.0:
+        if own < _INFINITY and pivot > 0.0:
             c = int(w[t[at + POLICY] + i])
             residual = w[t[at + GAIN] + c] - w[t[at + EXIT] + c] * own
             for a in range(t[first_arc + c], t[first_arc + c + 1]):
@@ -301,7 +303,7 @@ def _run_correct(t: tuple[int, ...], at: int, w: list[float]) -> None:
                     residual += w[a] * (w[value + t[column + a]] - own)
             for p in range(t[first_lower + i], t[first_lower + i + 1]):
                 residual += w[factor + p] * w[low + t[at + p]]
-            if _run_larger(residual, -residual) < 256.0 * 2.220446049250313e-16 * own * pivot:
+            if _run_larger(residual, -residual) < 256.0 * _EPSILON * own * pivot:
                 w[low + i] = residual / pivot
     for i in range(size - 1, -1, -1):
         for q in range(t[first_upper + i], t[first_upper + i + 1]):
@@ -336,7 +338,7 @@ def _run_improve(t: tuple[int, ...], at: int, w: list[float], margin: float) -> 
         current = int(w[policy + i])
         best = 0.0
         for c in range(t[first_choice + i], t[first_choice + i + 1]):
-            if c == current or own >= 1e999:
+            if c == current or own >= _INFINITY:
                 continue
             mass = w[t[at + EXIT] + c]
             reach = w[t[at + GAIN] + c]
@@ -355,9 +357,9 @@ def _run_improve(t: tuple[int, ...], at: int, w: list[float], margin: float) -> 
             w[policy + CONTENDER * size + c] = 1.0 if is_close else 0.0
             if is_close:
                 w[policy + MARK * size] = 1.0
-            if sign > 0.0 and (reach >= 1e999 or (reach > 0.0 and own <= 0.0)):
-                advantage = _run_larger(advantage, 2.220446049250313e-16)
-            elif advantage <= 16.0 * 2.220446049250313e-16 * flow or advantage <= margin * mass * own:
+            if sign > 0.0 and (reach >= _INFINITY or (reach > 0.0 and own <= 0.0)):
+                advantage = _run_larger(advantage, _EPSILON)
+            elif advantage <= 16.0 * _EPSILON * flow or advantage <= margin * mass * own:
                 continue
             if advantage > best:
                 best = advantage
@@ -411,7 +413,7 @@ def _run_try_every_policy(t: tuple[int, ...], at: int, w: list[float]) -> bool:
         for i in range(size):
             gain = sign * (w[value + i] - w[best + i])
             better = better or gain > 0.25 * 1e-12 * w[best + i]
-            worse = worse or gain < -1024.0 * 2.220446049250313e-16 * w[best + i]
+            worse = worse or gain < -1024.0 * _EPSILON * w[best + i]
         if better and not worse:
             improved = True
             for i in range(size):
@@ -509,7 +511,7 @@ def _run_is_resolved(t: tuple[int, ...], at: int, w: list[float]) -> bool:
     contender = escape + size
     contested = False
     for i in range(size):
-        limit = 1.0 - 0.25 * 1e-12 if t[at + AIM] == LIKELIEST else 1e999
+        limit = 1.0 - 0.25 * 1e-12 if t[at + AIM] == LIKELIEST else _INFINITY
         may_gain = w[value + i] > 0.0 and w[value + i] < limit
         current = int(w[t[at + POLICY] + i])
         for c in range(t[first_choice + i], t[first_choice + i + 1]):
@@ -521,7 +523,7 @@ def _run_is_resolved(t: tuple[int, ...], at: int, w: list[float]) -> bool:
     if not contested:
         return True
     _run_find_end_components(t, at, w)
-    hidden = 1024.0 * 2.220446049250313e-16 * 2.220446049250313e-16
+    hidden = 1024.0 * _EPSILON * _EPSILON
     for i in range(size):
         j = int(w[group + i])
         if i != j:
@@ -591,7 +593,7 @@ def _run_optimise(t: tuple[int, ...], at: int, w: list[float]) -> None:
         for i in range(size):
             w[policy + OLD_VALUE * size + i] = w[value + i]
             w[policy + OLD_CHOICE * size + i] = w[policy + i]
-        if _run_improve(t, at, w, 1024.0 * 2.220446049250313e-16):
+        if _run_improve(t, at, w, 1024.0 * _EPSILON):
             _run_eliminate(t, at, w)
             continue
         doubtful += 1
@@ -608,12 +610,18 @@ def _run_optimise(t: tuple[int, ...], at: int, w: list[float]) -> None:
         undone = False
         for i in range(size):
             before = w[policy + OLD_VALUE * size + i]
-            if before < 1e999 and sign * (before - w[value + i]) > 1024.0 * 2.220446049250313e-16 * before:
+            if before < _INFINITY and sign * (before - w[value + i]) > 1024.0 * _EPSILON * before:
                 w[policy + i] = w[policy + OLD_CHOICE * size + i]
                 undone = True
         if undone:
             _run_eliminate(t, at, w)
     w[value + size] = 0.0
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -622,103 +630,141 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        x = _float(x)
-    except _Unreadable:
-        raise _Error("parameter x must be a number") from None
+        x = float(x)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
     _w = [0.0] * 105
-    if not (0.0 <= x and x <= 1.0):
-        raise _Error("parameter x must be in [0, 1]")
-    _t1 = 2.0 * x
-    _t2 = 4.440892098500626e-16 * _t1
-    _t3 = _t1 - 1.0
-    if not (0.0 <= (0.0 if 0.0 - _t2 <= _t3 and _t3 <= _t2 else _t3)):
-        raise _Error("the reliability of component Server1 is outside [0, 1]")
-    _t4 = 0.0 < x
-    _t5 = 1.0 - x
-    _t6 = 0.0 < _t5
-    _t7 = 2.0 * _t5
-    _t8 = 1.2 * x
-    _t9 = 4.440892098500626e-16 * _t8
-    _t10 = _t8 - 0.6
-    _t11 = 0.0 - _t9 <= _t10 and _t10 <= _t9
-    _t12 = 0.0 if _t11 else _t10
-    _t13 = 0.8 * x
-    _t14 = 4.440892098500626e-16 * _t13
-    _t15 = _t13 - 0.4
-    _t16 = 0.0 if 0.0 - _t14 <= _t15 and _t15 <= _t14 else _t15
-    _t17 = _t7 + _t12
-    _t18 = x + _t5
-    _t19 = 0.7 * x
-    _t20 = _t5 + 0.70015 * x
-    _t21 = 5e-324 if _t6 else 0.0
-    _t22 = _t7 if _t21 < _t7 else _t21
-    _t23 = 5e-324 if _t6 or not _t11 else 0.0
-    _t24 = _t17 if _t23 < _t17 else _t23
-    _t25 = _t20 if 5e-324 < _t20 else 5e-324
-    _t26 = 5e-324 if _t4 else 0.0
-    _t27 = _t19 if _t26 < _t19 else _t26
+
+    # each parameter is in its range
+    if not 0.0 <= x <= 1.0:
+        raise ValueError("parameter x must be in [0, 1]")
+
+    # the reliability of component Server1, line 17
+    t1 = 2.0 * x
+    t2 = 4.440892098500626e-16 * t1
+    t3 = t1 - 1.0
+    if not (0.0 if 0.0 - t2 <= t3 <= t2 else t3) >= 0.0:
+        raise ValueError("the reliability of component Server1 is outside [0, 1]")
+
+    # the reliability of component Gateway, line 8
+    x_is_positive = x > 0.0
+    not_x = 1.0 - x
+    not_x_is_positive = not_x > 0.0
+
+    # the reliability of component Server1, line 17
+    Server1_to_Server2 = 2.0 * not_x
+
+    # state Server1, line 17
+    t4 = 1.2 * x
+    t5 = 4.440892098500626e-16 * t4
+    t6 = t4 - 0.6
+    is_only_rounding = 0.0 - t5 <= t6 <= t5
+    Server1_to_Booked = 0.0 if is_only_rounding else t6
+    t7 = 0.8 * x
+    t8 = 4.440892098500626e-16 * t7
+    t9 = t7 - 0.4
+    Server1_to_Database = 0.0 if 0.0 - t8 <= t9 <= t8 else t9
+
+    # state Server3, line 19
+    exit_Server3 = Server1_to_Server2 + Server1_to_Booked
+
+    # state Database, line 20
+    exit_Database = x + not_x
+    gain_Database = 0.7 * x
+    exit_Database_2 = not_x + 0.70015 * x
+
+    # requirement booked, line 26: P>=0.99 [ F Booked ]
+    t10 = _LEAST if not_x_is_positive else 0.0
+    t11 = Server1_to_Server2 if Server1_to_Server2 > t10 else t10
+    t12 = _LEAST if not_x_is_positive or not is_only_rounding else 0.0
+    t13 = exit_Server3 if exit_Server3 > t12 else t12
+    exit_Database_floored = exit_Database_2 if exit_Database_2 > _LEAST else _LEAST
+    t14 = _LEAST if x_is_positive else 0.0
+    t15 = gain_Database if gain_Database > t14 else t14
     _run_load(_REALS, 0, _w, 0, 29)
-    _w[9] = _t12
-    _w[10] = _t12
-    _w[11] = _t24
-    _w[12] = _t18
-    _w[13] = _t25
-    _w[17] = _t12
-    _w[18] = _t12
-    _w[19] = _t12
+    _w[9] = Server1_to_Booked
+    _w[10] = Server1_to_Booked
+    _w[11] = t13
+    _w[12] = exit_Database
+    _w[13] = exit_Database_floored
+    _w[17] = Server1_to_Booked
+    _w[18] = Server1_to_Booked
+    _w[19] = Server1_to_Booked
     _w[20] = x
-    _w[21] = _t27
-    _w[26] = _t16
-    _w[27] = _t22
+    _w[21] = t15
+    _w[26] = Server1_to_Database
+    _w[27] = t11
     _w[28] = x
     _run_mix(_INTEGERS, 0, _REALS, 29, _w)
     _run_optimise(_INTEGERS, 11, _w)
-    _t28 = _w[30]
-    _t29 = _w[31]
-    if not (_t29 < 1e999):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    if not (0.0 < _t29):
-        raise _Error("too stiff: a loop is left so rarely that its best choice is unknown")
+    value_Balance = _w[30]
+    t16 = _w[31]
+    if not t16 < _INFINITY:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+    if not t16 > 0.0:
+        raise ValueError("too stiff: a loop is left so rarely that its best choice is unknown")
+
+    # query best, line 27: Pmax=? [ F Booked ]
     _run_load(_REALS, 0, _w, 0, 29)
-    _w[9] = _t12
-    _w[10] = _t12
-    _w[11] = _t24
-    _w[12] = _t18
-    _w[13] = _t25
-    _w[17] = _t12
-    _w[18] = _t12
-    _w[19] = _t12
+    _w[9] = Server1_to_Booked
+    _w[10] = Server1_to_Booked
+    _w[11] = t13
+    _w[12] = exit_Database
+    _w[13] = exit_Database_floored
+    _w[17] = Server1_to_Booked
+    _w[18] = Server1_to_Booked
+    _w[19] = Server1_to_Booked
     _w[20] = x
-    _w[21] = _t27
-    _w[26] = _t16
-    _w[27] = _t22
+    _w[21] = t15
+    _w[26] = Server1_to_Database
+    _w[27] = t11
     _w[28] = x
     _run_mix(_INTEGERS, 0, _REALS, 29, _w)
     _run_optimise(_INTEGERS, 78, _w)
-    _t30 = _w[30]
-    _t31 = _w[31]
-    if not (_t31 < 1e999):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    if not (0.0 < _t31):
-        raise _Error("too stiff: a loop is left so rarely that its best choice is unknown")
-    _t32 = 0.9995 * _t28 * x
-    _t33 = 1.0 if 1.0 < _t32 else _t32
-    _value0 = _t33
-    _holds0 = 0.99 <= _t33
-    _t34 = 0.9995 * _t30 * x
-    _t35 = 1.0 if 1.0 < _t34 else _t34
-    _value1 = _t35
-    _t36 = 2.2250738585072014e-308 <= 1.0 / _t29 * _t33
-    _t37 = 2.2250738585072014e-308 <= 1.0 / _t31 * _t35
-    if not (_t36 and _t37):
-        if not (_t36 or (not (_t4 and 0.0 < _t28) and _t32 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t37 or (not (_t4 and 0.0 < _t30) and _t34 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.booked = _Result(_value0, _holds0)
-    _Out.best = _Result(_value1, None)
-    _Out.ok = _holds0
-    return _Out
+    value_Balance_2 = _w[30]
+    t17 = _w[31]
+    if not t17 < _INFINITY:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+    if not t17 > 0.0:
+        raise ValueError("too stiff: a loop is left so rarely that its best choice is unknown")
+
+    # requirement booked, line 26
+    # state Gateway, line 8
+    value_Gateway = 0.9995 * value_Balance * x
+
+    # requirement booked, line 26
+    booked_value = 1.0 if value_Gateway > 1.0 else value_Gateway
+    booked_holds = booked_value >= 0.99
+
+    # query best, line 27
+    # state Gateway, line 8
+    value_Gateway_2 = 0.9995 * value_Balance_2 * x
+
+    # query best, line 27
+    best_value = 1.0 if value_Gateway_2 > 1.0 else value_Gateway_2
+
+    # underflow cannot have harmed a value that is far above the least number
+    booked_is_clear = 1.0 / t16 * booked_value >= _LEAST_NORMAL
+    best_is_clear = 1.0 / t17 * best_value >= _LEAST_NORMAL
+    if not (booked_is_clear and best_is_clear):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        if not (
+            booked_is_clear or (not (x_is_positive and value_Balance > 0.0)
+            and value_Gateway <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (
+            best_is_clear or (not (x_is_positive and value_Balance_2 > 0.0)
+            and value_Gateway_2 <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.booked = Result(booked_value, booked_holds)
+    results.best = Result(best_value, None)
+    results.ok = booked_holds
+    return results

@@ -4,6 +4,15 @@
 public final class Usage {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_r12 = 1;
+    private static final int RANGE_r13 = 2;
+    private static final int RANGE_r22 = 3;
+    private static final int RANGE_r23 = 4;
+    private static final int UNDERFLOW = 5;
 
     private Usage() {}
 
@@ -40,12 +49,14 @@ public final class Usage {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.single_use.value = NAN;
             out.single_use.holds = false;
@@ -58,29 +69,61 @@ public final class Usage {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter r12 must be in [0, 1]\n"
-            + "parameter r13 must be in [0, 1]\n"
-            + "parameter r22 must be in [0, 1]\n"
-            + "parameter r23 must be in [0, 1]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_r12:
+                return "parameter r12 must be in [0, 1]";
+            case RANGE_r13:
+                return "parameter r13 must be in [0, 1]";
+            case RANGE_r22:
+                return "parameter r22 must be in [0, 1]";
+            case RANGE_r23:
+                return "parameter r23 must be in [0, 1]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.r12 && in.r12 <= 1.0)) return 1;
-        if (!(0.0 <= in.r13 && in.r13 <= 1.0)) return 2;
-        if (!(0.0 <= in.r22 && in.r22 <= 1.0)) return 3;
-        if (!(0.0 <= in.r23 && in.r23 <= 1.0)) return 4;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.r12 && in.r12 <= 1.0)) {
+            return RANGE_r12;
+        }
+        if (!(0.0 <= in.r13 && in.r13 <= 1.0)) {
+            return RANGE_r13;
+        }
+        if (!(0.0 <= in.r22 && in.r22 <= 1.0)) {
+            return RANGE_r22;
+        }
+        if (!(0.0 <= in.r23 && in.r23 <= 1.0)) {
+            return RANGE_r23;
+        }
+
+        // query single_use, line 11: P=? [ F Exit ]
+        // state Work, line 8
         final double t1 = 0.5 * in.r23;
-        final double t2 = 0.5 * (1.0 - in.r22) + 0.5 * (1.0 - in.r23) + t1;
-        final double t3 = 0.5 * (t1 / (2.2250738585072014e-308 < t2 ? t2 : 2.2250738585072014e-308)) * in.r12 + 0.5 * in.r13;
-        final double t4 = 1.0 < t3 ? 1.0 : t3;
-        out.single_use.value = t4;
-        final boolean t5 = 2.2250738585072014e-308 <= t2 * t4;
-        if (t5) return 0;
-        if (!(t5 || (!(0.0 < in.r13 || (0.0 < in.r12 && 0.0 < in.r23)) && t3 <= 0.0))) return 5;
+        final double leave_Work = 0.5 * (1.0 - in.r22) + 0.5 * (1.0 - in.r23) + t1;
+        final double value_Work = t1 / (leave_Work > LEAST_NORMAL ? leave_Work : LEAST_NORMAL);
+
+        // state Enter, line 7
+        final double value_Enter = 0.5 * value_Work * in.r12 + 0.5 * in.r13;
+
+        // query single_use, line 11
+        final double single_use_value = value_Enter > 1.0 ? 1.0 : value_Enter;
+        out.single_use.value = single_use_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final boolean single_use_is_clear = leave_Work * single_use_value >= LEAST_NORMAL;
+        if (single_use_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        if (!(single_use_is_clear
+                || (!(in.r13 > 0.0 || (in.r12 > 0.0 && in.r23 > 0.0)) && value_Enter <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

@@ -3,7 +3,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -13,9 +13,14 @@
 #endif
 typedef char usage_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define USAGE_LEAST 5e-324
+/* The least number that has all its digits. */
+#define USAGE_LEAST_NORMAL 2.2250738585072014e-308
+
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool usage_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = USAGE_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -24,26 +29,53 @@ static bool usage_is_ieee(void) {
 #endif
 }
 
-static int usage_part1(const usage_params *in, usage_results *out, double *w) {
+static int usage_compute(const usage_params *in, usage_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->r12 && in->r12 <= 1.0)) return USAGE_RANGE_r12;
-    if (!(0.0 <= in->r13 && in->r13 <= 1.0)) return USAGE_RANGE_r13;
-    if (!(0.0 <= in->r22 && in->r22 <= 1.0)) return USAGE_RANGE_r22;
-    if (!(0.0 <= in->r23 && in->r23 <= 1.0)) return USAGE_RANGE_r23;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->r12 && in->r12 <= 1.0)) {
+        return USAGE_RANGE_r12;
+    }
+    if (!(0.0 <= in->r13 && in->r13 <= 1.0)) {
+        return USAGE_RANGE_r13;
+    }
+    if (!(0.0 <= in->r22 && in->r22 <= 1.0)) {
+        return USAGE_RANGE_r22;
+    }
+    if (!(0.0 <= in->r23 && in->r23 <= 1.0)) {
+        return USAGE_RANGE_r23;
+    }
+
+    /* query single_use, line 11: P=? [ F Exit ] */
+    /* state Work, line 8 */
     const double t1 = 0.5 * in->r23;
-    const double t2 = 0.5 * (1.0 - in->r22) + 0.5 * (1.0 - in->r23) + t1;
-    const double t3 = 0.5 * (t1 / (2.2250738585072014e-308 < t2 ? t2 : 2.2250738585072014e-308)) * in->r12 + 0.5 * in->r13;
-    const double t4 = 1.0 < t3 ? 1.0 : t3;
-    out->single_use.value = t4;
-    const bool t5 = 2.2250738585072014e-308 <= t2 * t4;
-    if (t5) return USAGE_OK;
-    if (!(t5 || (!(0.0 < in->r13 || (0.0 < in->r12 && 0.0 < in->r23)) && t3 <= 0.0))) return USAGE_UNDERFLOW;
+    const double leave_Work = 0.5 * (1.0 - in->r22) + 0.5 * (1.0 - in->r23) + t1;
+    const double value_Work = t1
+        / (leave_Work > USAGE_LEAST_NORMAL ? leave_Work : USAGE_LEAST_NORMAL);
+
+    /* state Enter, line 7 */
+    const double value_Enter = 0.5 * value_Work * in->r12 + 0.5 * in->r13;
+
+    /* query single_use, line 11 */
+    const double single_use_value = value_Enter > 1.0 ? 1.0 : value_Enter;
+    out->single_use.value = single_use_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const bool single_use_is_clear = leave_Work * single_use_value >= USAGE_LEAST_NORMAL;
+    if (single_use_is_clear) {
+        return USAGE_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    if (!(single_use_is_clear
+            || (!(in->r13 > 0.0 || (in->r12 > 0.0 && in->r23 > 0.0)) && value_Enter <= 0.0))) {
+        return USAGE_UNDERFLOW;
+    }
     return USAGE_OK;
 }
 
 int usage_evaluate(const usage_params *in, usage_results *out, usage_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = usage_is_ieee() ? usage_part1(in, out, w) : USAGE_ARITHMETIC;
+    int status = usage_is_ieee() ? usage_compute(in, out, w) : USAGE_ARITHMETIC;
     if (status > USAGE_OK) {
         out->single_use.value = USAGE_NAN;
         out->single_use.holds = false;

@@ -72,7 +72,8 @@ static inline const char *usage_message(int status) {
     case USAGE_RANGE_r22: return "parameter r22 must be in [0, 1]";
     case USAGE_RANGE_r23: return "parameter r23 must be in [0, 1]";
     case USAGE_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case USAGE_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case USAGE_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
+        "build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

@@ -29,23 +29,24 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    single_use: _Result  # P=? [ F Exit ]
-    ok: _Bool
+    single_use: Result  # P=? [ F Exit ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -57,41 +58,50 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        r12 = _float(r12)
-    except _Unreadable:
-        raise _Error("parameter r12 must be a number") from None
-    try:
-        r13 = _float(r13)
-    except _Unreadable:
-        raise _Error("parameter r13 must be a number") from None
-    try:
-        r22 = _float(r22)
-    except _Unreadable:
-        raise _Error("parameter r22 must be a number") from None
-    try:
-        r23 = _float(r23)
-    except _Unreadable:
-        raise _Error("parameter r23 must be a number") from None
+        r12 = float(r12)
+        r13 = float(r13)
+        r22 = float(r22)
+        r23 = float(r23)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= r12 and r12 <= 1.0):
-        raise _Error("parameter r12 must be in [0, 1]")
-    if not (0.0 <= r13 and r13 <= 1.0):
-        raise _Error("parameter r13 must be in [0, 1]")
-    if not (0.0 <= r22 and r22 <= 1.0):
-        raise _Error("parameter r22 must be in [0, 1]")
-    if not (0.0 <= r23 and r23 <= 1.0):
-        raise _Error("parameter r23 must be in [0, 1]")
-    _t1 = 0.5 * r23
-    _t2 = 0.5 * (1.0 - r22) + 0.5 * (1.0 - r23) + _t1
-    _t3 = 0.5 * (_t1 / (_t2 if 2.2250738585072014e-308 < _t2 else 2.2250738585072014e-308)) * r12 + 0.5 * r13
-    _t4 = 1.0 if 1.0 < _t3 else _t3
-    _value0 = _t4
-    _t5 = 2.2250738585072014e-308 <= _t2 * _t4
-    if not _t5:
-        if not (_t5 or (not (0.0 < r13 or (0.0 < r12 and 0.0 < r23)) and _t3 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.single_use = _Result(_value0, None)
-    _Out.ok = True
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= r12 <= 1.0:
+        raise ValueError("parameter r12 must be in [0, 1]")
+    if not 0.0 <= r13 <= 1.0:
+        raise ValueError("parameter r13 must be in [0, 1]")
+    if not 0.0 <= r22 <= 1.0:
+        raise ValueError("parameter r22 must be in [0, 1]")
+    if not 0.0 <= r23 <= 1.0:
+        raise ValueError("parameter r23 must be in [0, 1]")
+
+    # query single_use, line 11: P=? [ F Exit ]
+    # state Work, line 8
+    t1 = 0.5 * r23
+    leave_Work = 0.5 * (1.0 - r22) + 0.5 * (1.0 - r23) + t1
+    value_Work = t1 / (leave_Work if leave_Work > _LEAST_NORMAL else _LEAST_NORMAL)
+
+    # state Enter, line 7
+    value_Enter = 0.5 * value_Work * r12 + 0.5 * r13
+
+    # query single_use, line 11
+    single_use_value = 1.0 if value_Enter > 1.0 else value_Enter
+
+    # underflow cannot have harmed a value that is far above the least number
+    single_use_is_clear = leave_Work * single_use_value >= _LEAST_NORMAL
+    if not single_use_is_clear:
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        if not (
+            single_use_is_clear or (not (r13 > 0.0 or (r12 > 0.0 and r23 > 0.0))
+            and value_Enter <= 0.0)
+        ):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.single_use = Result(single_use_value, None)
+    results.ok = True
+    return results

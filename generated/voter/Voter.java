@@ -4,6 +4,18 @@
 public final class Voter {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST = 5e-324; // The least positive number.
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+    private static final double HUGE = 1e+300; // Sums of a few such numbers cannot overflow.
+
+    // Why there is no result.
+    private static final int RANGE_fault = 1;
+    private static final int RANGE_repair = 2;
+    private static final int RANGE_common = 3;
+    private static final int RANGE_hours = 4;
+    private static final int UNDERFLOW = 5;
+    private static final int WORK = 6;
 
     private Voter() {}
 
@@ -44,12 +56,14 @@ public final class Voter {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
     private static int attempt(Params in, Results out, double[] w) {
-        int status = part1(in, out, w);
+        int status = compute(in, out, w);
         if (status > 0) {
             out.safe.value = NAN;
             out.safe.holds = false;
@@ -74,129 +88,242 @@ public final class Voter {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter fault must be in [0, 1]\n"
-            + "parameter repair must be in [0, 100]\n"
-            + "parameter common must be in [0, 1]\n"
-            + "parameter hours must be in [0, 1000000]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n"
-            + "too much work: the time bound is too long for a chain of this size and these rates\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_fault:
+                return "parameter fault must be in [0, 1]";
+            case RANGE_repair:
+                return "parameter repair must be in [0, 100]";
+            case RANGE_common:
+                return "parameter common must be in [0, 1]";
+            case RANGE_hours:
+                return "parameter hours must be in [0, 1000000]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            case WORK:
+                return "too much work: the time bound is too long for a chain of this size and "
+                    + "these rates";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
-    private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.fault && in.fault <= 1.0)) return 1;
-        if (!(0.0 <= in.repair && in.repair <= 100.0)) return 2;
-        if (!(0.0 <= in.common && in.common <= 1.0)) return 3;
-        if (!(0.0 <= in.hours && in.hours <= 1000000.0)) return 4;
-        final double t1 = 1.0 - in.common;
-        final double t2 = in.fault * t1;
-        final double t3 = 0.0 - t2;
-        final double t4 = t3 < t2 ? t2 : t3;
-        final boolean t5 = 0.0 < t1 && 0.0 < in.fault;
-        final boolean t6 = !t5;
-        if (!((2.2250738585072014e-308 <= t4 && t4 <= 1e+300) || t6)) return 5;
-        final double t7 = 3.0 * t2;
-        final double t8 = 0.0 - t7;
-        final double t9 = t8 < t7 ? t7 : t8;
-        if (!(t6 || (2.2250738585072014e-308 <= t9 && t9 <= 1e+300))) return 5;
-        final double t10 = in.fault * in.common;
-        final double t11 = t7 + t10 + 1e-10;
-        final double t12 = 0.0 - t11;
-        final double t13 = t12 < t11 ? t11 : t12;
-        if (!(2.2250738585072014e-308 <= t13 && t13 <= 1e+300)) return 5;
-        final double t14 = 1e-10 + t10;
-        final double t15 = 0.0 - t14;
-        final double t16 = t15 < t14 ? t14 : t15;
-        if (!(2.2250738585072014e-308 <= t16 && t16 <= 1e+300)) return 5;
-        final double t17 = t10 + 2.0 * t2;
-        final double t18 = in.repair + t17 + 1e-10;
-        final double t19 = 0.0 - t18;
-        final double t20 = t19 < t18 ? t18 : t19;
-        if (!(2.2250738585072014e-308 <= t20 && t20 <= 1e+300)) return 5;
-        final double t21 = 1e-10 + t17;
-        final double t22 = 0.0 - t21;
-        final double t23 = t22 < t21 ? t21 : t22;
-        if (!(2.2250738585072014e-308 <= t23 && t23 <= 1e+300)) return 5;
-        final double t24 = t5 ? 5e-324 : 0.0;
-        final double t25 = t24 < t7 ? t7 : t24;
-        final double t26 = 5e-324 < t14 ? t14 : 5e-324;
-        final double t27 = 5e-324 < t21 ? t21 : 5e-324;
+    private static int compute(Params in, Results out, double[] w) {
+        // each parameter is in its range
+        if (!(0.0 <= in.fault && in.fault <= 1.0)) {
+            return RANGE_fault;
+        }
+        if (!(0.0 <= in.repair && in.repair <= 100.0)) {
+            return RANGE_repair;
+        }
+        if (!(0.0 <= in.common && in.common <= 1.0)) {
+            return RANGE_common;
+        }
+        if (!(0.0 <= in.hours && in.hours <= 1000000.0)) {
+            return RANGE_hours;
+        }
+
+        // the rate of arc Three -> Two, line 9
+        final double not_common = 1.0 - in.common;
+        final double t1 = in.fault * not_common;
+        final double t2 = 0.0 - t1;
+        final double t3 = t1 > t2 ? t1 : t2;
+        final boolean t4 = not_common > 0.0 && in.fault > 0.0;
+        final boolean t5 = !t4;
+        if (!((LEAST_NORMAL <= t3 && t3 <= HUGE) || t5)) {
+            return UNDERFLOW;
+        }
+        final double Three_to_Two = 3.0 * t1;
+
+        // state Three, line 9
+        final double t6 = 0.0 - Three_to_Two;
+        final double Three_to_Two_size = Three_to_Two > t6 ? Three_to_Two : t6;
+        if (!(t5 || (LEAST_NORMAL <= Three_to_Two_size && Three_to_Two_size <= HUGE))) {
+            return UNDERFLOW;
+        }
+
+        // the rate of arc Three -> Down, line 9
+        final double t7 = in.fault * in.common;
+
+        // state Three, line 9
+        final double t8 = Three_to_Two + t7 + 1e-10;
+        final double t9 = 0.0 - t8;
+        final double t10 = t8 > t9 ? t8 : t9;
+        if (!(LEAST_NORMAL <= t10 && t10 <= HUGE)) {
+            return UNDERFLOW;
+        }
+
+        // the rate of arc Three -> Down, line 9
+        final double Three_to_Down = 1e-10 + t7;
+
+        // state Three, line 9
+        final double t11 = 0.0 - Three_to_Down;
+        final double Three_to_Down_size = Three_to_Down > t11 ? Three_to_Down : t11;
+        if (!(LEAST_NORMAL <= Three_to_Down_size && Three_to_Down_size <= HUGE)) {
+            return UNDERFLOW;
+        }
+
+        // the rate of arc Two -> Down, line 10
+        final double t12 = t7 + 2.0 * t1;
+
+        // state Two, line 10
+        final double t13 = in.repair + t12 + 1e-10;
+        final double t14 = 0.0 - t13;
+        final double t15 = t13 > t14 ? t13 : t14;
+        if (!(LEAST_NORMAL <= t15 && t15 <= HUGE)) {
+            return UNDERFLOW;
+        }
+
+        // the rate of arc Two -> Down, line 10
+        final double Two_to_Down = 1e-10 + t12;
+
+        // state Two, line 10
+        final double t16 = 0.0 - Two_to_Down;
+        final double Two_to_Down_size = Two_to_Down > t16 ? Two_to_Down : t16;
+        if (!(LEAST_NORMAL <= Two_to_Down_size && Two_to_Down_size <= HUGE)) {
+            return UNDERFLOW;
+        }
+
+        // requirement safe, line 16: P<=1e-4 [ F<=hours Down ]
+        final double t17 = t4 ? LEAST : 0.0;
+        final double t18 = Three_to_Two > t17 ? Three_to_Two : t17;
+        final double Three_to_Down_floored = Three_to_Down > LEAST ? Three_to_Down : LEAST;
+        final double Two_to_Down_floored = Two_to_Down > LEAST ? Two_to_Down : LEAST;
         load(REALS, 0, w, 0, 11);
-        w[2] = t14;
-        w[3] = t21;
-        w[4] = t26;
-        w[5] = t27;
+        w[2] = Three_to_Down;
+        w[3] = Two_to_Down;
+        w[4] = Three_to_Down_floored;
+        w[5] = Two_to_Down_floored;
         w[8] = in.hours;
-        w[9] = t25;
+        w[9] = t18;
         w[10] = in.repair;
         mix(INTEGERS, 0, REALS, 11, w);
         square(INTEGERS, 6, w);
-        final double t28 = w[6];
-        final double t29 = w[8];
-        if (!(0.0 < t29)) return 6;
+        final double t19 = w[6];
+        final double t20 = w[8];
+        if (!(t20 > 0.0)) {
+            return WORK;
+        }
+
+        // query downtime, line 19: R{outage}=? [ C<=hours ]
         load(REALS, 14, w, 0, 19);
         w[14] = in.hours;
-        w[15] = t25;
-        w[16] = t26;
+        w[15] = t18;
+        w[16] = Three_to_Down_floored;
         w[17] = in.repair;
-        w[18] = t27;
+        w[18] = Two_to_Down_floored;
         mix(INTEGERS, 20, REALS, 33, w);
         square(INTEGERS, 31, w);
-        final double t30 = w[11];
-        final double t31 = w[14];
-        if (!(0.0 < t31)) return 6;
+        final double downtime_value = w[11];
+        final double t21 = w[14];
+        if (!(t21 > 0.0)) {
+            return WORK;
+        }
+
+        // query spares, line 20: R{swaps}=? [ C<=hours ]
         load(REALS, 39, w, 0, 19);
         w[9] = in.repair;
         w[14] = in.hours;
-        w[15] = t25;
-        w[16] = t26;
+        w[15] = t18;
+        w[16] = Three_to_Down_floored;
         w[17] = in.repair;
-        w[18] = t27;
+        w[18] = Two_to_Down_floored;
         mix(INTEGERS, 20, REALS, 33, w);
         square(INTEGERS, 31, w);
-        final double t32 = w[11];
-        final double t33 = w[14];
-        if (!(0.0 < t33)) return 6;
-        final double t34 = 1.0 < t28 ? 1.0 : t28;
-        out.safe.value = t34;
-        out.safe.holds = t34 <= 0.0001;
-        final double t35 = t7 / t11;
-        final double t36 = t14 / t11;
-        final double t37 = t21 / t18;
-        final double t38 = 1.0 / t11;
-        final double t39 = 1.0 / t18;
-        final double t40 = t38 + t35 * t39;
-        final double t41 = t37 + t36 * (in.repair / t18);
-        final double t42 = t40 / (t41 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t41);
-        out.mttf.value = t42;
-        final boolean t43 = 0.0 < in.repair;
-        final double t44 = t43 ? (t43 ? 1.0 : 0.0) : 1.0;
-        final double t45 = (t36 + t35 * t37) / (t44 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t44);
-        final double t46 = t43 ? 1.0 : (t43 ? 0.0 : 1.0) * t45;
-        final double t47 = (t43 ? t40 / (t40 + (t43 ? 1.0 / (t43 ? in.repair : 1.0) : 1.0) * t45) : 0.0) / (t46 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t46);
-        final double t48 = 1.0 < t47 ? 1.0 : t47;
-        out.availability.value = t48;
-        out.downtime.value = t30;
-        out.spares.value = t32;
-        final double t49 = 1.0 + in.hours;
-        final boolean t50 = t49 < 1e+300 && 2.2250738585072014e-308 * t49 <= 1.0 / t29 * t34;
-        final double t51 = t38 + t39 + t42 + 1.0;
-        final boolean t52 = t51 < 1e+300 && 2.2250738585072014e-308 * t51 <= t41 * t42;
-        final double t53 = 1.0 + t47;
-        final boolean t54 = t53 < 1e+300 && 2.2250738585072014e-308 * t53 <= t44 * t46 * t48;
-        final double t55 = 2.0 * t49;
-        final double t56 = t49 * t55;
-        final boolean t57 = t56 < 1e+300 && 2.2250738585072014e-308 * t56 <= t30 * (1.0 / t31);
-        final double t58 = t55 * (in.repair + t49);
-        final boolean t59 = t58 < 1e+300 && 2.2250738585072014e-308 * t58 <= t32 * (1.0 / t33);
-        if (t50 && t52 && t54 && t57 && t59) return 0;
-        if (!(t50 || (!(0.0 < t28) && t28 <= 0.0))) return 5;
-        if (!t52) return 5;
-        if (!(t54 || (!t43 && t47 <= 0.0))) return 5;
-        if (!(t57 || (!(0.0 < t30) && t30 <= 0.0))) return 5;
-        if (!(t59 || (!(0.0 < t32) && t32 <= 0.0))) return 5;
+        final double spares_value = w[11];
+        final double t22 = w[14];
+        if (!(t22 > 0.0)) {
+            return WORK;
+        }
+
+        // requirement safe, line 16
+        final double safe_value = t19 > 1.0 ? 1.0 : t19;
+        out.safe.value = safe_value;
+        out.safe.holds = safe_value <= 0.0001;
+
+        // query mttf, line 17: T=? [ F Down ]
+        // state Three, line 9
+        final double Three_to_Two_2 = Three_to_Two / t8;
+        final double Three_to_Down_2 = Three_to_Down / t8;
+
+        // state Two, line 10
+        final double Two_to_Down_2 = Two_to_Down / t13;
+
+        // query mttf, line 17
+        final double t23 = 1.0 / t8;
+        final double t24 = 1.0 / t13;
+
+        // state Three, line 9
+        final double t25 = t23 + Three_to_Two_2 * t24;
+
+        // query mttf, line 17
+        final double t26 = Two_to_Down_2 + Three_to_Down_2 * (in.repair / t13);
+        final double value_Three = t25 / (t26 < LEAST_NORMAL ? LEAST_NORMAL : t26);
+        out.mttf.value = value_Three;
+
+        // query availability, line 18: S=? [ !Down ]
+        // state Down, line 11
+        final boolean repair_is_positive = in.repair > 0.0;
+
+        // state Three, line 9
+        final double leave_Three = Three_to_Down_2 + Three_to_Two_2 * Two_to_Down_2;
+
+        // state Down, line 11
+        final double leave_Down = repair_is_positive ? (repair_is_positive ? 1.0 : 0.0) : 1.0;
+
+        // state Three, line 9
+        final double t27 = leave_Three / (leave_Down < LEAST_NORMAL ? LEAST_NORMAL : leave_Down);
+        final double leave_Three_2 = repair_is_positive ? 1.0
+            : (repair_is_positive ? 0.0 : 1.0) * t27;
+        final double value_Three_2 = (repair_is_positive
+            ? t25 / (t25 + (repair_is_positive ? 1.0 / (repair_is_positive ? in.repair : 1.0)
+            : 1.0) * t27) : 0.0) / (leave_Three_2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Three_2);
+
+        // query availability, line 18
+        final double availability_value = value_Three_2 > 1.0 ? 1.0 : value_Three_2;
+        out.availability.value = availability_value;
+
+        // query downtime, line 19
+        out.downtime.value = downtime_value;
+
+        // query spares, line 20
+        out.spares.value = spares_value;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final double t28 = 1.0 + in.hours;
+        final boolean safe_is_clear = t28 < HUGE && LEAST_NORMAL * t28 <= 1.0 / t20 * safe_value;
+        final double t29 = t23 + t24 + value_Three + 1.0;
+        final boolean mttf_is_clear = t29 < HUGE && LEAST_NORMAL * t29 <= t26 * value_Three;
+        final double t30 = 1.0 + value_Three_2;
+        final boolean availability_is_clear = t30 < HUGE
+            && LEAST_NORMAL * t30 <= leave_Down * leave_Three_2 * availability_value;
+        final double t31 = 2.0 * t28;
+        final double t32 = t28 * t31;
+        final boolean downtime_is_clear = t32 < HUGE
+            && LEAST_NORMAL * t32 <= downtime_value * (1.0 / t21);
+        final double t33 = t31 * (in.repair + t28);
+        final boolean spares_is_clear = t33 < HUGE
+            && LEAST_NORMAL * t33 <= spares_value * (1.0 / t22);
+        if (safe_is_clear && mttf_is_clear && availability_is_clear && downtime_is_clear
+                && spares_is_clear) {
+            return 0;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        if (!(safe_is_clear || (!(t19 > 0.0) && t19 <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!mttf_is_clear) {
+            return UNDERFLOW;
+        }
+        if (!(availability_is_clear || (!repair_is_positive && value_Three_2 <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(downtime_is_clear || (!(downtime_value > 0.0) && downtime_value <= 0.0))) {
+            return UNDERFLOW;
+        }
+        if (!(spares_is_clear || (!(spares_value > 0.0) && spares_value <= 0.0))) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 
@@ -218,7 +345,7 @@ public final class Voter {
 
     /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
     private static double times(double factor, double value) {
-        return larger(factor * value, smaller(value, 5e-324));
+        return larger(factor * value, smaller(value, LEAST));
     }
 
     /* Adds multiples of some values into the workspace. */
@@ -232,7 +359,7 @@ public final class Voter {
         for (i = 0; i < t[at + VALUES]; i++) {
             value = w[t[at + FIRST_VALUE] + i];
             end = t[at + ENDS + i];
-            if (value * k[start + LEAST_COEFFICIENT] >= 2.2250738585072014e-308) {
+            if (value * k[start + LEAST_COEFFICIENT] >= LEAST_NORMAL) {
                 for (j = first; j < end; j++) {
                     w[t[slot + j]] += value * k[start + COEFFICIENTS + j];
                 }
@@ -272,7 +399,7 @@ public final class Voter {
         final int DURATION = 6, ROWS = 0;
         double least = 0.0, parts = 0.0;
         least = 8.0 * (rate * w[t[at + DURATION]] + (double)t[at + ROWS]);
-        parts = least < 1e+300 ? 1.0 : 0.0;
+        parts = least < HUGE ? 1.0 : 0.0;
         while (parts > 0.0 && parts < least) {
             parts *= 2.0;
         }
@@ -347,7 +474,7 @@ public final class Voter {
         }
         mark_positive(t, at, w, value);
         for (i = 0; i < size; i++) {
-            w[value + i] = larger(w[spare + i], smaller(w[value + i], 5e-324));
+            w[value + i] = larger(w[spare + i], smaller(w[value + i], LEAST));
         }
     }
 
@@ -367,7 +494,8 @@ public final class Voter {
     }
 
     /* One step of Horner's rule: I + h (Q + qI) M. The sinks' rows of M are `sink` times I. */
-    private static void series_term(int[] t, int at, double[] w, int source, int to, double rate, double h, double sink) {
+    private static void series_term(int[] t, int at, double[] w, int source, int to, double rate,
+            double h, double sink) {
         final int COLUMNS = 2, EXITS = 3, GAINED = 1, GAINS = 4;
         final int LOST = 0, ROWS = 0, ROW_ARCS = 9;
         int size = 0, width = 0, column = 0, i = 0, row = 0;
@@ -447,14 +575,14 @@ public final class Voter {
     }
 
     private static final int[] INTEGERS = {
-        9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2, 4, 3,
-        3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
+        9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2,
+        4, 3, 3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
     };
 
     private static final double[] REALS = {
-        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-        0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0,
-        1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-        0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0,
+        1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
     };
 }

@@ -6,7 +6,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -16,21 +16,28 @@
 #endif
 typedef char voter_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
+/* The least positive number. */
+#define VOTER_LEAST 5e-324
+/* The least number that has all its digits. */
+#define VOTER_LEAST_NORMAL 2.2250738585072014e-308
+/* Sums of a few such numbers cannot overflow. */
+#define VOTER_HUGE 1e+300
+
 static const uint8_t voter_integers[] = {
-    9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2, 4, 3,
-    3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
+    9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2,
+    4, 3, 3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
 };
 
 static const double voter_reals[] = {
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0,
-    1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0,
+    1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
 };
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool voter_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = VOTER_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -40,7 +47,8 @@ static bool voter_is_ieee(void) {
 }
 
 /* Copies constants into the workspace. */
-static void voter_load(const double *values, int_fast32_t at, double *w, int_fast32_t slot, int_fast32_t count) {
+static void voter_load(const double *values, int_fast32_t at, double *w, int_fast32_t slot,
+        int_fast32_t count) {
     int_fast32_t i = 0;
     for (i = 0; i < count; i++) {
         w[slot + i] = values[at + i];
@@ -57,12 +65,14 @@ static double voter_smaller(double a, double b) {
 
 /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
 static double voter_times(double factor, double value) {
-    return voter_larger(factor * value, voter_smaller(value, 5e-324));
+    return voter_larger(factor * value, voter_smaller(value, VOTER_LEAST));
 }
 
 /* Adds multiples of some values into the workspace. */
-static void voter_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fast32_t start, double *w) {
-    enum { voter_COEFFICIENTS = 1, voter_ENDS = 2, voter_FIRST_VALUE = 0, voter_LEAST_COEFFICIENT = 0 };
+static void voter_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fast32_t start,
+        double *w) {
+    enum { voter_COEFFICIENTS = 1, voter_ENDS = 2, voter_FIRST_VALUE = 0,
+        voter_LEAST_COEFFICIENT = 0 };
     enum { voter_VALUES = 1 };
     int_fast32_t slot = 0, first = 0, i = 0, end = 0, j = 0;
     double value = 0.0;
@@ -71,7 +81,7 @@ static void voter_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fa
     for (i = 0; i < t[at + voter_VALUES]; i++) {
         value = w[t[at + voter_FIRST_VALUE] + i];
         end = t[at + voter_ENDS + i];
-        if (value * k[start + voter_LEAST_COEFFICIENT] >= 2.2250738585072014e-308) {
+        if (value * k[start + voter_LEAST_COEFFICIENT] >= VOTER_LEAST_NORMAL) {
             for (j = first; j < end; j++) {
                 w[t[slot + j]] += value * k[start + voter_COEFFICIENTS + j];
             }
@@ -111,7 +121,7 @@ static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, 
     enum { voter_DURATION = 6, voter_ROWS = 0 };
     double least = 0.0, parts = 0.0;
     least = 8.0 * (rate * w[t[at + voter_DURATION]] + (double)t[at + voter_ROWS]);
-    parts = least < 1e+300 ? 1.0 : 0.0;
+    parts = least < VOTER_HUGE ? 1.0 : 0.0;
     while (parts > 0.0 && parts < least) {
         parts *= 2.0;
     }
@@ -172,7 +182,8 @@ static void voter_mark_positive(const uint8_t *t, int_fast32_t at, double *w, in
     }
 }
 
-static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t matrix, int_fast32_t spare) {
+static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t matrix,
+        int_fast32_t spare) {
     enum { voter_COLUMNS = 2, voter_GAINED = 1, voter_ROWS = 0, voter_VALUES = 5 };
     int_fast32_t size = 0, value = 0, i = 0, row = 0, j = 0;
     size = t[at + voter_ROWS];
@@ -186,12 +197,13 @@ static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int
     }
     voter_mark_positive(t, at, w, value);
     for (i = 0; i < size; i++) {
-        w[value + i] = voter_larger(w[spare + i], voter_smaller(w[value + i], 5e-324));
+        w[value + i] = voter_larger(w[spare + i], voter_smaller(w[value + i], VOTER_LEAST));
     }
 }
 
 /* Two entries at a time, both read before either is written, so that it vectorises. */
-static void voter_add_multiple(double *w, int_fast32_t to, int_fast32_t source, int_fast32_t count, double factor) {
+static void voter_add_multiple(double *w, int_fast32_t to, int_fast32_t source, int_fast32_t count,
+        double factor) {
     int_fast32_t i = 0;
     double first = 0.0, second = 0.0;
     for (i = 0; i < count - 1; i += 2) {
@@ -206,7 +218,8 @@ static void voter_add_multiple(double *w, int_fast32_t to, int_fast32_t source, 
 }
 
 /* One step of Horner's rule: I + h (Q + qI) M. The sinks' rows of M are `sink` times I. */
-static void voter_series_term(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t source, int_fast32_t to, double rate, double h, double sink) {
+static void voter_series_term(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t source,
+        int_fast32_t to, double rate, double h, double sink) {
     enum { voter_COLUMNS = 2, voter_EXITS = 3, voter_GAINED = 1, voter_GAINS = 4 };
     enum { voter_LOST = 0, voter_ROWS = 0, voter_ROW_ARCS = 9 };
     int_fast32_t size = 0, width = 0, column = 0, i = 0, row = 0;
@@ -222,7 +235,8 @@ static void voter_series_term(const uint8_t *t, int_fast32_t at, double *w, int_
             w[row + j] = stays * w[source + i * width + j];
         }
         for (a = t[at + voter_ROW_ARCS + i]; a < t[at + voter_ROW_ARCS + i + 1]; a++) {
-            voter_add_multiple(w, row, source + (int_fast32_t)t[column + a] * width, width, h * w[a]);
+            voter_add_multiple(w, row, source + (int_fast32_t)t[column + a] * width, width,
+                h * w[a]);
         }
         w[row + i] += 1.0;
         w[row + size + voter_LOST] += h * w[t[at + voter_EXITS] + i] * sink;
@@ -285,125 +299,232 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
     w[t[at + voter_DURATION]] = parts;
 }
 
-static int voter_part1(const voter_params *in, voter_results *out, double *w) {
+static int voter_compute(const voter_params *in, voter_results *out, double *w) {
     (void)in, (void)out, (void)w;
-    if (!(0.0 <= in->fault && in->fault <= 1.0)) return VOTER_RANGE_fault;
-    if (!(0.0 <= in->repair && in->repair <= 100.0)) return VOTER_RANGE_repair;
-    if (!(0.0 <= in->common && in->common <= 1.0)) return VOTER_RANGE_common;
-    if (!(0.0 <= in->hours && in->hours <= 1000000.0)) return VOTER_RANGE_hours;
-    const double t1 = 1.0 - in->common;
-    const double t2 = in->fault * t1;
-    const double t3 = 0.0 - t2;
-    const double t4 = t3 < t2 ? t2 : t3;
-    const bool t5 = 0.0 < t1 && 0.0 < in->fault;
-    const bool t6 = !t5;
-    if (!((2.2250738585072014e-308 <= t4 && t4 <= 1e+300) || t6)) return VOTER_UNDERFLOW;
-    const double t7 = 3.0 * t2;
-    const double t8 = 0.0 - t7;
-    const double t9 = t8 < t7 ? t7 : t8;
-    if (!(t6 || (2.2250738585072014e-308 <= t9 && t9 <= 1e+300))) return VOTER_UNDERFLOW;
-    const double t10 = in->fault * in->common;
-    const double t11 = t7 + t10 + 1e-10;
-    const double t12 = 0.0 - t11;
-    const double t13 = t12 < t11 ? t11 : t12;
-    if (!(2.2250738585072014e-308 <= t13 && t13 <= 1e+300)) return VOTER_UNDERFLOW;
-    const double t14 = 1e-10 + t10;
-    const double t15 = 0.0 - t14;
-    const double t16 = t15 < t14 ? t14 : t15;
-    if (!(2.2250738585072014e-308 <= t16 && t16 <= 1e+300)) return VOTER_UNDERFLOW;
-    const double t17 = t10 + 2.0 * t2;
-    const double t18 = in->repair + t17 + 1e-10;
-    const double t19 = 0.0 - t18;
-    const double t20 = t19 < t18 ? t18 : t19;
-    if (!(2.2250738585072014e-308 <= t20 && t20 <= 1e+300)) return VOTER_UNDERFLOW;
-    const double t21 = 1e-10 + t17;
-    const double t22 = 0.0 - t21;
-    const double t23 = t22 < t21 ? t21 : t22;
-    if (!(2.2250738585072014e-308 <= t23 && t23 <= 1e+300)) return VOTER_UNDERFLOW;
-    const double t24 = t5 ? 5e-324 : 0.0;
-    const double t25 = t24 < t7 ? t7 : t24;
-    const double t26 = 5e-324 < t14 ? t14 : 5e-324;
-    const double t27 = 5e-324 < t21 ? t21 : 5e-324;
+    /* each parameter is in its range */
+    if (!(0.0 <= in->fault && in->fault <= 1.0)) {
+        return VOTER_RANGE_fault;
+    }
+    if (!(0.0 <= in->repair && in->repair <= 100.0)) {
+        return VOTER_RANGE_repair;
+    }
+    if (!(0.0 <= in->common && in->common <= 1.0)) {
+        return VOTER_RANGE_common;
+    }
+    if (!(0.0 <= in->hours && in->hours <= 1000000.0)) {
+        return VOTER_RANGE_hours;
+    }
+
+    /* the rate of arc Three -> Two, line 9 */
+    const double not_common = 1.0 - in->common;
+    const double t1 = in->fault * not_common;
+    const double t2 = 0.0 - t1;
+    const double t3 = t1 > t2 ? t1 : t2;
+    const bool t4 = not_common > 0.0 && in->fault > 0.0;
+    const bool t5 = !t4;
+    if (!((VOTER_LEAST_NORMAL <= t3 && t3 <= VOTER_HUGE) || t5)) {
+        return VOTER_UNDERFLOW;
+    }
+    const double Three_to_Two = 3.0 * t1;
+
+    /* state Three, line 9 */
+    const double t6 = 0.0 - Three_to_Two;
+    const double Three_to_Two_size = Three_to_Two > t6 ? Three_to_Two : t6;
+    if (!(t5 || (VOTER_LEAST_NORMAL <= Three_to_Two_size && Three_to_Two_size <= VOTER_HUGE))) {
+        return VOTER_UNDERFLOW;
+    }
+
+    /* the rate of arc Three -> Down, line 9 */
+    const double t7 = in->fault * in->common;
+
+    /* state Three, line 9 */
+    const double t8 = Three_to_Two + t7 + 1e-10;
+    const double t9 = 0.0 - t8;
+    const double t10 = t8 > t9 ? t8 : t9;
+    if (!(VOTER_LEAST_NORMAL <= t10 && t10 <= VOTER_HUGE)) {
+        return VOTER_UNDERFLOW;
+    }
+
+    /* the rate of arc Three -> Down, line 9 */
+    const double Three_to_Down = 1e-10 + t7;
+
+    /* state Three, line 9 */
+    const double t11 = 0.0 - Three_to_Down;
+    const double Three_to_Down_size = Three_to_Down > t11 ? Three_to_Down : t11;
+    if (!(VOTER_LEAST_NORMAL <= Three_to_Down_size && Three_to_Down_size <= VOTER_HUGE)) {
+        return VOTER_UNDERFLOW;
+    }
+
+    /* the rate of arc Two -> Down, line 10 */
+    const double t12 = t7 + 2.0 * t1;
+
+    /* state Two, line 10 */
+    const double t13 = in->repair + t12 + 1e-10;
+    const double t14 = 0.0 - t13;
+    const double t15 = t13 > t14 ? t13 : t14;
+    if (!(VOTER_LEAST_NORMAL <= t15 && t15 <= VOTER_HUGE)) {
+        return VOTER_UNDERFLOW;
+    }
+
+    /* the rate of arc Two -> Down, line 10 */
+    const double Two_to_Down = 1e-10 + t12;
+
+    /* state Two, line 10 */
+    const double t16 = 0.0 - Two_to_Down;
+    const double Two_to_Down_size = Two_to_Down > t16 ? Two_to_Down : t16;
+    if (!(VOTER_LEAST_NORMAL <= Two_to_Down_size && Two_to_Down_size <= VOTER_HUGE)) {
+        return VOTER_UNDERFLOW;
+    }
+
+    /* requirement safe, line 16: P<=1e-4 [ F<=hours Down ] */
+    const double t17 = t4 ? VOTER_LEAST : 0.0;
+    const double t18 = Three_to_Two > t17 ? Three_to_Two : t17;
+    const double Three_to_Down_floored = Three_to_Down > VOTER_LEAST ? Three_to_Down : VOTER_LEAST;
+    const double Two_to_Down_floored = Two_to_Down > VOTER_LEAST ? Two_to_Down : VOTER_LEAST;
     voter_load(voter_reals, 0, w, 0, 11);
-    w[2] = t14;
-    w[3] = t21;
-    w[4] = t26;
-    w[5] = t27;
+    w[2] = Three_to_Down;
+    w[3] = Two_to_Down;
+    w[4] = Three_to_Down_floored;
+    w[5] = Two_to_Down_floored;
     w[8] = in->hours;
-    w[9] = t25;
+    w[9] = t18;
     w[10] = in->repair;
     voter_mix(voter_integers, 0, voter_reals, 11, w);
     voter_square(voter_integers, 6, w);
-    const double t28 = w[6];
-    const double t29 = w[8];
-    if (!(0.0 < t29)) return VOTER_WORK;
+    const double t19 = w[6];
+    const double t20 = w[8];
+    if (!(t20 > 0.0)) {
+        return VOTER_WORK;
+    }
+
+    /* query downtime, line 19: R{outage}=? [ C<=hours ] */
     voter_load(voter_reals, 14, w, 0, 19);
     w[14] = in->hours;
-    w[15] = t25;
-    w[16] = t26;
+    w[15] = t18;
+    w[16] = Three_to_Down_floored;
     w[17] = in->repair;
-    w[18] = t27;
+    w[18] = Two_to_Down_floored;
     voter_mix(voter_integers, 20, voter_reals, 33, w);
     voter_square(voter_integers, 31, w);
-    const double t30 = w[11];
-    const double t31 = w[14];
-    if (!(0.0 < t31)) return VOTER_WORK;
+    const double downtime_value = w[11];
+    const double t21 = w[14];
+    if (!(t21 > 0.0)) {
+        return VOTER_WORK;
+    }
+
+    /* query spares, line 20: R{swaps}=? [ C<=hours ] */
     voter_load(voter_reals, 39, w, 0, 19);
     w[9] = in->repair;
     w[14] = in->hours;
-    w[15] = t25;
-    w[16] = t26;
+    w[15] = t18;
+    w[16] = Three_to_Down_floored;
     w[17] = in->repair;
-    w[18] = t27;
+    w[18] = Two_to_Down_floored;
     voter_mix(voter_integers, 20, voter_reals, 33, w);
     voter_square(voter_integers, 31, w);
-    const double t32 = w[11];
-    const double t33 = w[14];
-    if (!(0.0 < t33)) return VOTER_WORK;
-    const double t34 = 1.0 < t28 ? 1.0 : t28;
-    out->safe.value = t34;
-    out->safe.holds = t34 <= 0.0001;
-    const double t35 = t7 / t11;
-    const double t36 = t14 / t11;
-    const double t37 = t21 / t18;
-    const double t38 = 1.0 / t11;
-    const double t39 = 1.0 / t18;
-    const double t40 = t38 + t35 * t39;
-    const double t41 = t37 + t36 * (in->repair / t18);
-    const double t42 = t40 / (t41 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t41);
-    out->mttf.value = t42;
-    const bool t43 = 0.0 < in->repair;
-    const double t44 = t43 ? (t43 ? 1.0 : 0.0) : 1.0;
-    const double t45 = (t36 + t35 * t37) / (t44 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t44);
-    const double t46 = t43 ? 1.0 : (t43 ? 0.0 : 1.0) * t45;
-    const double t47 = (t43 ? t40 / (t40 + (t43 ? 1.0 / (t43 ? in->repair : 1.0) : 1.0) * t45) : 0.0) / (t46 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t46);
-    const double t48 = 1.0 < t47 ? 1.0 : t47;
-    out->availability.value = t48;
-    out->downtime.value = t30;
-    out->spares.value = t32;
-    const double t49 = 1.0 + in->hours;
-    const bool t50 = t49 < 1e+300 && 2.2250738585072014e-308 * t49 <= 1.0 / t29 * t34;
-    const double t51 = t38 + t39 + t42 + 1.0;
-    const bool t52 = t51 < 1e+300 && 2.2250738585072014e-308 * t51 <= t41 * t42;
-    const double t53 = 1.0 + t47;
-    const bool t54 = t53 < 1e+300 && 2.2250738585072014e-308 * t53 <= t44 * t46 * t48;
-    const double t55 = 2.0 * t49;
-    const double t56 = t49 * t55;
-    const bool t57 = t56 < 1e+300 && 2.2250738585072014e-308 * t56 <= t30 * (1.0 / t31);
-    const double t58 = t55 * (in->repair + t49);
-    const bool t59 = t58 < 1e+300 && 2.2250738585072014e-308 * t58 <= t32 * (1.0 / t33);
-    if (t50 && t52 && t54 && t57 && t59) return VOTER_OK;
-    if (!(t50 || (!(0.0 < t28) && t28 <= 0.0))) return VOTER_UNDERFLOW;
-    if (!t52) return VOTER_UNDERFLOW;
-    if (!(t54 || (!t43 && t47 <= 0.0))) return VOTER_UNDERFLOW;
-    if (!(t57 || (!(0.0 < t30) && t30 <= 0.0))) return VOTER_UNDERFLOW;
-    if (!(t59 || (!(0.0 < t32) && t32 <= 0.0))) return VOTER_UNDERFLOW;
+    const double spares_value = w[11];
+    const double t22 = w[14];
+    if (!(t22 > 0.0)) {
+        return VOTER_WORK;
+    }
+
+    /* requirement safe, line 16 */
+    const double safe_value = t19 > 1.0 ? 1.0 : t19;
+    out->safe.value = safe_value;
+    out->safe.holds = safe_value <= 0.0001;
+
+    /* query mttf, line 17: T=? [ F Down ] */
+    /* state Three, line 9 */
+    const double Three_to_Two_2 = Three_to_Two / t8;
+    const double Three_to_Down_2 = Three_to_Down / t8;
+
+    /* state Two, line 10 */
+    const double Two_to_Down_2 = Two_to_Down / t13;
+
+    /* query mttf, line 17 */
+    const double t23 = 1.0 / t8;
+    const double t24 = 1.0 / t13;
+
+    /* state Three, line 9 */
+    const double t25 = t23 + Three_to_Two_2 * t24;
+
+    /* query mttf, line 17 */
+    const double t26 = Two_to_Down_2 + Three_to_Down_2 * (in->repair / t13);
+    const double value_Three = t25 / (t26 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : t26);
+    out->mttf.value = value_Three;
+
+    /* query availability, line 18: S=? [ !Down ] */
+    /* state Down, line 11 */
+    const bool repair_is_positive = in->repair > 0.0;
+
+    /* state Three, line 9 */
+    const double leave_Three = Three_to_Down_2 + Three_to_Two_2 * Two_to_Down_2;
+
+    /* state Down, line 11 */
+    const double leave_Down = repair_is_positive ? (repair_is_positive ? 1.0 : 0.0) : 1.0;
+
+    /* state Three, line 9 */
+    const double t27 = leave_Three
+        / (leave_Down < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : leave_Down);
+    const double leave_Three_2 = repair_is_positive ? 1.0 : (repair_is_positive ? 0.0 : 1.0) * t27;
+    const double value_Three_2 = (repair_is_positive
+        ? t25 / (t25 + (repair_is_positive ? 1.0 / (repair_is_positive ? in->repair : 1.0) : 1.0)
+                * t27) : 0.0) / (leave_Three_2 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL
+        : leave_Three_2);
+
+    /* query availability, line 18 */
+    const double availability_value = value_Three_2 > 1.0 ? 1.0 : value_Three_2;
+    out->availability.value = availability_value;
+
+    /* query downtime, line 19 */
+    out->downtime.value = downtime_value;
+
+    /* query spares, line 20 */
+    out->spares.value = spares_value;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const double t28 = 1.0 + in->hours;
+    const bool safe_is_clear = t28 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t28 <= 1.0 / t20 * safe_value;
+    const double t29 = t23 + t24 + value_Three + 1.0;
+    const bool mttf_is_clear = t29 < VOTER_HUGE && VOTER_LEAST_NORMAL * t29 <= t26 * value_Three;
+    const double t30 = 1.0 + value_Three_2;
+    const bool availability_is_clear = t30 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t30 <= leave_Down * leave_Three_2 * availability_value;
+    const double t31 = 2.0 * t28;
+    const double t32 = t28 * t31;
+    const bool downtime_is_clear = t32 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t32 <= downtime_value * (1.0 / t21);
+    const double t33 = t31 * (in->repair + t28);
+    const bool spares_is_clear = t33 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t33 <= spares_value * (1.0 / t22);
+    if (safe_is_clear && mttf_is_clear && availability_is_clear && downtime_is_clear
+            && spares_is_clear) {
+        return VOTER_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    if (!(safe_is_clear || (!(t19 > 0.0) && t19 <= 0.0))) {
+        return VOTER_UNDERFLOW;
+    }
+    if (!mttf_is_clear) {
+        return VOTER_UNDERFLOW;
+    }
+    if (!(availability_is_clear || (!repair_is_positive && value_Three_2 <= 0.0))) {
+        return VOTER_UNDERFLOW;
+    }
+    if (!(downtime_is_clear || (!(downtime_value > 0.0) && downtime_value <= 0.0))) {
+        return VOTER_UNDERFLOW;
+    }
+    if (!(spares_is_clear || (!(spares_value > 0.0) && spares_value <= 0.0))) {
+        return VOTER_UNDERFLOW;
+    }
     return VOTER_OK;
 }
 
 int voter_evaluate(const voter_params *in, voter_results *out, voter_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = voter_is_ieee() ? voter_part1(in, out, w) : VOTER_ARITHMETIC;
+    int status = voter_is_ieee() ? voter_compute(in, out, w) : VOTER_ARITHMETIC;
     if (status > VOTER_OK) {
         out->safe.value = VOTER_NAN;
         out->safe.holds = false;

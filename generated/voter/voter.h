@@ -77,8 +77,10 @@ static inline const char *voter_message(int status) {
     case VOTER_RANGE_common: return "parameter common must be in [0, 1]";
     case VOTER_RANGE_hours: return "parameter hours must be in [0, 1000000]";
     case VOTER_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case VOTER_WORK: return "too much work: the time bound is too long for a chain of this size and these rates";
-    case VOTER_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case VOTER_WORK: return "too much work: the time bound is too long for a chain of this size "
+        "and these rates";
+    case VOTER_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
+        "build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

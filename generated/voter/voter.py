@@ -29,42 +29,40 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    safe: _Result  # P<=1e-4 [ F<=hours Down ]
-    mttf: _Result  # T=? [ F Down ]
-    availability: _Result  # S=? [ !Down ]
-    downtime: _Result  # R{outage}=? [ C<=hours ]
-    spares: _Result  # R{swaps}=? [ C<=hours ]
-    ok: _Bool
+    safe: Result  # P<=1e-4 [ F<=hours Down ]
+    mttf: Result  # T=? [ F Down ]
+    availability: Result  # S=? [ !Down ]
+    downtime: Result  # R{outage}=? [ C<=hours ]
+    spares: Result  # R{swaps}=? [ C<=hours ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_HUGE = 1e+300  # Sums of a few such numbers cannot overflow.
+_INFINITY = float("inf")
+_NAN = float("nan")
 
 _INTEGERS: tuple[int, ...] = (
-    9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2, 4, 3,
-    3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
+    9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2,
+    4, 3, 3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
 )
 
 _REALS: tuple[float, ...] = (
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0,
-    1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0,
+    1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
 )
 
 
-def _run_load(values: tuple[float, ...] | list[float], at: int, w: list[float], slot: int, count: int) -> None:
+def _run_load(
+    values: tuple[float, ...] | list[float], at: int, w: list[float], slot: int, count: int
+) -> None:
     """Copies constants into the workspace."""
     for i in range(count):
         w[slot + i] = values[at + i]
@@ -80,10 +78,12 @@ def _run_smaller(a: float, b: float) -> float:
 
 def _run_times(factor: float, value: float) -> float:
     """The product with a positive factor. It is 0 only if the value is, never by underflow."""
-    return _run_larger(factor * value, _run_smaller(value, 5e-324))
+    return _run_larger(factor * value, _run_smaller(value, _LEAST))
 
 
-def _run_mix(t: tuple[int, ...], at: int, k: tuple[float, ...] | list[float], start: int, w: list[float]) -> None:
+def _run_mix(
+    t: tuple[int, ...], at: int, k: tuple[float, ...] | list[float], start: int, w: list[float]
+) -> None:
     """Adds multiples of some values into the workspace."""
     COEFFICIENTS = 1
     ENDS = 2
@@ -93,7 +93,7 @@ def _run_mix(t: tuple[int, ...], at: int, k: tuple[float, ...] | list[float], st
     for i in range(t[at + VALUES]):
         value = w[t[at] + i]
         end = t[at + ENDS + i]
-        if value * k[start] >= 2.2250738585072014e-308:
+        if value * k[start] >= _LEAST_NORMAL:
             for j in range(first, end):
                 w[t[slot + j]] += value * k[start + COEFFICIENTS + j]
         elif value > 0.0:
@@ -122,7 +122,7 @@ def _run_parts_of_span(t: tuple[int, ...], at: int, w: list[float], rate: float)
     """Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range."""
     DURATION = 6
     least = 8.0 * (rate * w[t[at + DURATION]] + float(t[at]))
-    parts = 1.0 if least < 1e+300 else 0.0
+    parts = 1.0 if least < _HUGE else 0.0
     while parts > 0.0 and parts < least:
         parts *= 2.0
     return parts
@@ -183,7 +183,7 @@ def _run_apply_matrix(t: tuple[int, ...], at: int, w: list[float], matrix: int, 
             w[spare + i] += w[row + j] * w[value + j]
     _run_mark_positive(t, at, w, value)
     for i in range(size):
-        w[value + i] = _run_larger(w[spare + i], _run_smaller(w[value + i], 5e-324))
+        w[value + i] = _run_larger(w[spare + i], _run_smaller(w[value + i], _LEAST))
 
 
 def _run_add_multiple(w: list[float], to: int, source: int, count: int, factor: float) -> None:
@@ -197,7 +197,10 @@ def _run_add_multiple(w: list[float], to: int, source: int, count: int, factor: 
         w[to + count - 1] += factor * w[source + count - 1]
 
 
-def _run_series_term(t: tuple[int, ...], at: int, w: list[float], source: int, to: int, rate: float, h: float, sink: float) -> None:
+def _run_series_term(
+    t: tuple[int, ...], at: int, w: list[float], source: int, to: int, rate: float, h: float,
+    sink: float
+) -> None:
     """One step of Horner's rule: I + h (Q + qI) M. The sinks' rows of M are `sink` times I."""
     COLUMNS = 2
     EXITS = 3
@@ -265,6 +268,12 @@ def _run_square(t: tuple[int, ...], at: int, w: list[float]) -> None:
     w[t[at + DURATION]] = parts
 
 
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
+
+
 def evaluate(
     *,
     fault: float = 0.0001,  # in [0, 1]
@@ -274,158 +283,224 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        fault = _float(fault)
-    except _Unreadable:
-        raise _Error("parameter fault must be a number") from None
-    try:
-        repair = _float(repair)
-    except _Unreadable:
-        raise _Error("parameter repair must be a number") from None
-    try:
-        common = _float(common)
-    except _Unreadable:
-        raise _Error("parameter common must be a number") from None
-    try:
-        hours = _float(hours)
-    except _Unreadable:
-        raise _Error("parameter hours must be a number") from None
+        fault = float(fault)
+        repair = float(repair)
+        common = float(common)
+        hours = float(hours)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
     _w = [0.0] * 45
-    if not (0.0 <= fault and fault <= 1.0):
-        raise _Error("parameter fault must be in [0, 1]")
-    if not (0.0 <= repair and repair <= 100.0):
-        raise _Error("parameter repair must be in [0, 100]")
-    if not (0.0 <= common and common <= 1.0):
-        raise _Error("parameter common must be in [0, 1]")
-    if not (0.0 <= hours and hours <= 1000000.0):
-        raise _Error("parameter hours must be in [0, 1000000]")
-    _t1 = 1.0 - common
-    _t2 = fault * _t1
-    _t3 = 0.0 - _t2
-    _t4 = _t2 if _t3 < _t2 else _t3
-    _t5 = 0.0 < _t1 and 0.0 < fault
-    _t6 = not _t5
-    if not ((2.2250738585072014e-308 <= _t4 and _t4 <= 1e+300) or _t6):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _t7 = 3.0 * _t2
-    _t8 = 0.0 - _t7
-    _t9 = _t7 if _t8 < _t7 else _t8
-    if not (_t6 or (2.2250738585072014e-308 <= _t9 and _t9 <= 1e+300)):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _t10 = fault * common
-    _t11 = _t7 + _t10 + 1e-10
-    _t12 = 0.0 - _t11
-    _t13 = _t11 if _t12 < _t11 else _t12
-    if not (2.2250738585072014e-308 <= _t13 and _t13 <= 1e+300):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _t14 = 1e-10 + _t10
-    _t15 = 0.0 - _t14
-    _t16 = _t14 if _t15 < _t14 else _t15
-    if not (2.2250738585072014e-308 <= _t16 and _t16 <= 1e+300):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _t17 = _t10 + 2.0 * _t2
-    _t18 = repair + _t17 + 1e-10
-    _t19 = 0.0 - _t18
-    _t20 = _t18 if _t19 < _t18 else _t19
-    if not (2.2250738585072014e-308 <= _t20 and _t20 <= 1e+300):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _t21 = 1e-10 + _t17
-    _t22 = 0.0 - _t21
-    _t23 = _t21 if _t22 < _t21 else _t22
-    if not (2.2250738585072014e-308 <= _t23 and _t23 <= 1e+300):
-        raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _t24 = 5e-324 if _t5 else 0.0
-    _t25 = _t7 if _t24 < _t7 else _t24
-    _t26 = _t14 if 5e-324 < _t14 else 5e-324
-    _t27 = _t21 if 5e-324 < _t21 else 5e-324
+
+    # each parameter is in its range
+    if not 0.0 <= fault <= 1.0:
+        raise ValueError("parameter fault must be in [0, 1]")
+    if not 0.0 <= repair <= 100.0:
+        raise ValueError("parameter repair must be in [0, 100]")
+    if not 0.0 <= common <= 1.0:
+        raise ValueError("parameter common must be in [0, 1]")
+    if not 0.0 <= hours <= 1000000.0:
+        raise ValueError("parameter hours must be in [0, 1000000]")
+
+    # the rate of arc Three -> Two, line 9
+    not_common = 1.0 - common
+    t1 = fault * not_common
+    t2 = 0.0 - t1
+    t3 = t1 if t1 > t2 else t2
+    t4 = not_common > 0.0 and fault > 0.0
+    t5 = not t4
+    if not (_LEAST_NORMAL <= t3 <= _HUGE or t5):
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+    Three_to_Two = 3.0 * t1
+
+    # state Three, line 9
+    t6 = 0.0 - Three_to_Two
+    Three_to_Two_size = Three_to_Two if Three_to_Two > t6 else t6
+    if not (t5 or _LEAST_NORMAL <= Three_to_Two_size <= _HUGE):
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    # the rate of arc Three -> Down, line 9
+    t7 = fault * common
+
+    # state Three, line 9
+    t8 = Three_to_Two + t7 + 1e-10
+    t9 = 0.0 - t8
+    t10 = t8 if t8 > t9 else t9
+    if not _LEAST_NORMAL <= t10 <= _HUGE:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    # the rate of arc Three -> Down, line 9
+    Three_to_Down = 1e-10 + t7
+
+    # state Three, line 9
+    t11 = 0.0 - Three_to_Down
+    Three_to_Down_size = Three_to_Down if Three_to_Down > t11 else t11
+    if not _LEAST_NORMAL <= Three_to_Down_size <= _HUGE:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    # the rate of arc Two -> Down, line 10
+    t12 = t7 + 2.0 * t1
+
+    # state Two, line 10
+    t13 = repair + t12 + 1e-10
+    t14 = 0.0 - t13
+    t15 = t13 if t13 > t14 else t14
+    if not _LEAST_NORMAL <= t15 <= _HUGE:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    # the rate of arc Two -> Down, line 10
+    Two_to_Down = 1e-10 + t12
+
+    # state Two, line 10
+    t16 = 0.0 - Two_to_Down
+    Two_to_Down_size = Two_to_Down if Two_to_Down > t16 else t16
+    if not _LEAST_NORMAL <= Two_to_Down_size <= _HUGE:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    # requirement safe, line 16: P<=1e-4 [ F<=hours Down ]
+    t17 = _LEAST if t4 else 0.0
+    t18 = Three_to_Two if Three_to_Two > t17 else t17
+    Three_to_Down_floored = Three_to_Down if Three_to_Down > _LEAST else _LEAST
+    Two_to_Down_floored = Two_to_Down if Two_to_Down > _LEAST else _LEAST
     _run_load(_REALS, 0, _w, 0, 11)
-    _w[2] = _t14
-    _w[3] = _t21
-    _w[4] = _t26
-    _w[5] = _t27
+    _w[2] = Three_to_Down
+    _w[3] = Two_to_Down
+    _w[4] = Three_to_Down_floored
+    _w[5] = Two_to_Down_floored
     _w[8] = hours
-    _w[9] = _t25
+    _w[9] = t18
     _w[10] = repair
     _run_mix(_INTEGERS, 0, _REALS, 11, _w)
     _run_square(_INTEGERS, 6, _w)
-    _t28 = _w[6]
-    _t29 = _w[8]
-    if not (0.0 < _t29):
-        raise _Error("too much work: the time bound is too long for a chain of this size and these rates")
+    t19 = _w[6]
+    t20 = _w[8]
+    if not t20 > 0.0:
+        raise ValueError(
+            "too much work: the time bound is too long for a chain of this size and these rates"
+        )
+
+    # query downtime, line 19: R{outage}=? [ C<=hours ]
     _run_load(_REALS, 14, _w, 0, 19)
     _w[14] = hours
-    _w[15] = _t25
-    _w[16] = _t26
+    _w[15] = t18
+    _w[16] = Three_to_Down_floored
     _w[17] = repair
-    _w[18] = _t27
+    _w[18] = Two_to_Down_floored
     _run_mix(_INTEGERS, 20, _REALS, 33, _w)
     _run_square(_INTEGERS, 31, _w)
-    _t30 = _w[11]
-    _t31 = _w[14]
-    if not (0.0 < _t31):
-        raise _Error("too much work: the time bound is too long for a chain of this size and these rates")
+    downtime_value = _w[11]
+    t21 = _w[14]
+    if not t21 > 0.0:
+        raise ValueError(
+            "too much work: the time bound is too long for a chain of this size and these rates"
+        )
+
+    # query spares, line 20: R{swaps}=? [ C<=hours ]
     _run_load(_REALS, 39, _w, 0, 19)
     _w[9] = repair
     _w[14] = hours
-    _w[15] = _t25
-    _w[16] = _t26
+    _w[15] = t18
+    _w[16] = Three_to_Down_floored
     _w[17] = repair
-    _w[18] = _t27
+    _w[18] = Two_to_Down_floored
     _run_mix(_INTEGERS, 20, _REALS, 33, _w)
     _run_square(_INTEGERS, 31, _w)
-    _t32 = _w[11]
-    _t33 = _w[14]
-    if not (0.0 < _t33):
-        raise _Error("too much work: the time bound is too long for a chain of this size and these rates")
-    _t34 = 1.0 if 1.0 < _t28 else _t28
-    _value0 = _t34
-    _holds0 = _t34 <= 0.0001
-    _t35 = _t7 / _t11
-    _t36 = _t14 / _t11
-    _t37 = _t21 / _t18
-    _t38 = 1.0 / _t11
-    _t39 = 1.0 / _t18
-    _t40 = _t38 + _t35 * _t39
-    _t41 = _t37 + _t36 * (repair / _t18)
-    _t42 = _t40 / (2.2250738585072014e-308 if _t41 < 2.2250738585072014e-308 else _t41)
-    _value1 = _t42
-    _t43 = 0.0 < repair
-    _t44 = (1.0 if _t43 else 0.0) if _t43 else 1.0
-    _t45 = (_t36 + _t35 * _t37) / (2.2250738585072014e-308 if _t44 < 2.2250738585072014e-308 else _t44)
-    _t46 = 1.0 if _t43 else (0.0 if _t43 else 1.0) * _t45
-    _t47 = (_t40 / (_t40 + (1.0 / (repair if _t43 else 1.0) if _t43 else 1.0) * _t45) if _t43 else 0.0) / (2.2250738585072014e-308 if _t46 < 2.2250738585072014e-308 else _t46)
-    _t48 = 1.0 if 1.0 < _t47 else _t47
-    _value2 = _t48
-    _value3 = _t30
-    _value4 = _t32
-    _t49 = 1.0 + hours
-    _t50 = _t49 < 1e+300 and 2.2250738585072014e-308 * _t49 <= 1.0 / _t29 * _t34
-    _t51 = _t38 + _t39 + _t42 + 1.0
-    _t52 = _t51 < 1e+300 and 2.2250738585072014e-308 * _t51 <= _t41 * _t42
-    _t53 = 1.0 + _t47
-    _t54 = _t53 < 1e+300 and 2.2250738585072014e-308 * _t53 <= _t44 * _t46 * _t48
-    _t55 = 2.0 * _t49
-    _t56 = _t49 * _t55
-    _t57 = _t56 < 1e+300 and 2.2250738585072014e-308 * _t56 <= _t30 * (1.0 / _t31)
-    _t58 = _t55 * (repair + _t49)
-    _t59 = _t58 < 1e+300 and 2.2250738585072014e-308 * _t58 <= _t32 * (1.0 / _t33)
-    if not (_t50 and _t52 and _t54 and _t57 and _t59):
-        if not (_t50 or (not (0.0 < _t28) and _t28 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not _t52:
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t54 or (not _t43 and _t47 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t57 or (not (0.0 < _t30) and _t30 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-        if not (_t59 or (not (0.0 < _t32) and _t32 <= 0.0)):
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.safe = _Result(_value0, _holds0)
-    _Out.mttf = _Result(_value1, None)
-    _Out.availability = _Result(_value2, None)
-    _Out.downtime = _Result(_value3, None)
-    _Out.spares = _Result(_value4, None)
-    _Out.ok = _holds0
-    return _Out
+    spares_value = _w[11]
+    t22 = _w[14]
+    if not t22 > 0.0:
+        raise ValueError(
+            "too much work: the time bound is too long for a chain of this size and these rates"
+        )
+
+    # requirement safe, line 16
+    safe_value = 1.0 if t19 > 1.0 else t19
+    safe_holds = safe_value <= 0.0001
+
+    # query mttf, line 17: T=? [ F Down ]
+    # state Three, line 9
+    Three_to_Two_2 = Three_to_Two / t8
+    Three_to_Down_2 = Three_to_Down / t8
+
+    # state Two, line 10
+    Two_to_Down_2 = Two_to_Down / t13
+
+    # query mttf, line 17
+    t23 = 1.0 / t8
+    t24 = 1.0 / t13
+
+    # state Three, line 9
+    t25 = t23 + Three_to_Two_2 * t24
+
+    # query mttf, line 17
+    t26 = Two_to_Down_2 + Three_to_Down_2 * (repair / t13)
+    value_Three = t25 / (_LEAST_NORMAL if t26 < _LEAST_NORMAL else t26)
+
+    # query availability, line 18: S=? [ !Down ]
+    # state Down, line 11
+    repair_is_positive = repair > 0.0
+
+    # state Three, line 9
+    leave_Three = Three_to_Down_2 + Three_to_Two_2 * Two_to_Down_2
+
+    # state Down, line 11
+    leave_Down = (1.0 if repair_is_positive else 0.0) if repair_is_positive else 1.0
+
+    # state Three, line 9
+    t27 = leave_Three / (_LEAST_NORMAL if leave_Down < _LEAST_NORMAL else leave_Down)
+    leave_Three_2 = 1.0 if repair_is_positive else (0.0 if repair_is_positive else 1.0) * t27
+    value_Three_2 = (
+        (t25 / (t25 + (1.0 / (repair if repair_is_positive else 1.0) if repair_is_positive
+        else 1.0) * t27) if repair_is_positive else 0.0)
+        / (_LEAST_NORMAL if leave_Three_2 < _LEAST_NORMAL else leave_Three_2)
+    )
+
+    # query availability, line 18
+    availability_value = 1.0 if value_Three_2 > 1.0 else value_Three_2
+
+    # query downtime, line 19
+    downtime_value_2 = downtime_value
+
+    # query spares, line 20
+    spares_value_2 = spares_value
+
+    # underflow cannot have harmed a value that is far above the least number
+    t28 = 1.0 + hours
+    safe_is_clear = t28 < _HUGE and _LEAST_NORMAL * t28 <= 1.0 / t20 * safe_value
+    t29 = t23 + t24 + value_Three + 1.0
+    mttf_is_clear = t29 < _HUGE and _LEAST_NORMAL * t29 <= t26 * value_Three
+    t30 = 1.0 + value_Three_2
+    availability_is_clear = (
+        t30 < _HUGE and _LEAST_NORMAL * t30 <= leave_Down * leave_Three_2 * availability_value
+    )
+    t31 = 2.0 * t28
+    t32 = t28 * t31
+    downtime_is_clear = t32 < _HUGE and _LEAST_NORMAL * t32 <= downtime_value * (1.0 / t21)
+    t33 = t31 * (repair + t28)
+    spares_is_clear = t33 < _HUGE and _LEAST_NORMAL * t33 <= spares_value * (1.0 / t22)
+    if not (
+        safe_is_clear and mttf_is_clear and availability_is_clear and downtime_is_clear
+        and spares_is_clear
+    ):
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        if not (safe_is_clear or (not t19 > 0.0 and t19 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not mttf_is_clear:
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (availability_is_clear or (not repair_is_positive and value_Three_2 <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (downtime_is_clear or (not downtime_value > 0.0 and downtime_value <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+        if not (spares_is_clear or (not spares_value > 0.0 and spares_value <= 0.0)):
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.safe = Result(safe_value, safe_holds)
+    results.mttf = Result(value_Three, None)
+    results.availability = Result(availability_value, None)
+    results.downtime = Result(downtime_value_2, None)
+    results.spares = Result(spares_value_2, None)
+    results.ok = safe_holds
+    return results

@@ -4,6 +4,78 @@
 public final class Workflow {
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    private static final double LEAST_NORMAL = 2.2250738585072014e-308;
+        // The least number that has all its digits.
+    private static final double MOST_NORMAL = 4.49423283715579e+307;
+        // The most whose inverse has all its digits.
+
+    // Why there is no result.
+    private static final int RANGE_refine = 1;
+    private static final int RANGE_decline = 2;
+    private static final int RANGE_more = 3;
+    private static final int RANGE_digital = 4;
+    private static final int RANGE_resend = 5;
+    private static final int RANGE_pSearch1 = 6;
+    private static final int RANGE_rSearch1 = 7;
+    private static final int RANGE_pSearch2 = 8;
+    private static final int RANGE_rSearch2 = 9;
+    private static final int RANGE_pSearch3 = 10;
+    private static final int RANGE_rSearch3 = 11;
+    private static final int RANGE_pSearch4 = 12;
+    private static final int RANGE_rSearch4 = 13;
+    private static final int RANGE_pSearch5 = 14;
+    private static final int RANGE_rSearch5 = 15;
+    private static final int RANGE_pQuote1 = 16;
+    private static final int RANGE_rQuote1 = 17;
+    private static final int RANGE_pQuote2 = 18;
+    private static final int RANGE_rQuote2 = 19;
+    private static final int RANGE_pQuote3 = 20;
+    private static final int RANGE_rQuote3 = 21;
+    private static final int RANGE_pQuote4 = 22;
+    private static final int RANGE_rQuote4 = 23;
+    private static final int RANGE_pQuote5 = 24;
+    private static final int RANGE_rQuote5 = 25;
+    private static final int RANGE_pReserve1 = 26;
+    private static final int RANGE_rReserve1 = 27;
+    private static final int RANGE_pReserve2 = 28;
+    private static final int RANGE_rReserve2 = 29;
+    private static final int RANGE_pReserve3 = 30;
+    private static final int RANGE_rReserve3 = 31;
+    private static final int RANGE_pReserve4 = 32;
+    private static final int RANGE_rReserve4 = 33;
+    private static final int RANGE_pReserve5 = 34;
+    private static final int RANGE_rReserve5 = 35;
+    private static final int RANGE_pPay1 = 36;
+    private static final int RANGE_rPay1 = 37;
+    private static final int RANGE_pPay2 = 38;
+    private static final int RANGE_rPay2 = 39;
+    private static final int RANGE_pPay3 = 40;
+    private static final int RANGE_rPay3 = 41;
+    private static final int RANGE_pPay4 = 42;
+    private static final int RANGE_rPay4 = 43;
+    private static final int RANGE_pPay5 = 44;
+    private static final int RANGE_rPay5 = 45;
+    private static final int RANGE_pShip1 = 46;
+    private static final int RANGE_rShip1 = 47;
+    private static final int RANGE_pShip2 = 48;
+    private static final int RANGE_rShip2 = 49;
+    private static final int RANGE_pShip3 = 50;
+    private static final int RANGE_rShip3 = 51;
+    private static final int RANGE_pShip4 = 52;
+    private static final int RANGE_rShip4 = 53;
+    private static final int RANGE_pShip5 = 54;
+    private static final int RANGE_rShip5 = 55;
+    private static final int RANGE_pNotify1 = 56;
+    private static final int RANGE_rNotify1 = 57;
+    private static final int RANGE_pNotify2 = 58;
+    private static final int RANGE_rNotify2 = 59;
+    private static final int RANGE_pNotify3 = 60;
+    private static final int RANGE_rNotify3 = 61;
+    private static final int RANGE_pNotify4 = 62;
+    private static final int RANGE_rNotify4 = 63;
+    private static final int RANGE_pNotify5 = 64;
+    private static final int RANGE_rNotify5 = 65;
+    private static final int UNDERFLOW = 66;
 
     private Workflow() {}
 
@@ -90,7 +162,7 @@ public final class Workflow {
 
     /** Scratch space. Each thread needs its own. */
     public static final class Workspace {
-        private final double[] slots = new double[112];
+        private final double[] slots = new double[113];
     }
 
     /** Throws IllegalArgumentException, naming the cause, where there is no result. */
@@ -101,7 +173,9 @@ public final class Workflow {
     /** The same, allocating nothing. After an exception every value is NaN and nothing holds. */
     public static Results evaluate(Params in, Results out, Workspace work) {
         final int status = attempt(in, out, work.slots);
-        if (status > 0) throw new IllegalArgumentException(message(status));
+        if (status > 0) {
+            throw new IllegalArgumentException(message(status));
+        }
         return out;
     }
 
@@ -120,444 +194,920 @@ public final class Workflow {
     }
 
     private static String message(int status) {
-        final String[] groups = {
-            "parameter refine must be in [0, 1]\n"
-            + "parameter decline must be in [0, 1]\n"
-            + "parameter more must be in [0, 1]\n"
-            + "parameter digital must be in [0, 1]\n"
-            + "parameter resend must be in [0, 1]\n"
-            + "parameter pSearch1 must be in [0, 1]\n"
-            + "parameter rSearch1 must be in [0, 1]\n"
-            + "parameter pSearch2 must be in [0, 1]\n"
-            + "parameter rSearch2 must be in [0, 1]\n"
-            + "parameter pSearch3 must be in [0, 1]\n"
-            + "parameter rSearch3 must be in [0, 1]\n"
-            + "parameter pSearch4 must be in [0, 1]\n"
-            + "parameter rSearch4 must be in [0, 1]\n"
-            + "parameter pSearch5 must be in [0, 1]\n"
-            + "parameter rSearch5 must be in [0, 1]\n"
-            + "parameter pQuote1 must be in [0, 1]\n"
-            + "parameter rQuote1 must be in [0, 1]\n"
-            + "parameter pQuote2 must be in [0, 1]\n"
-            + "parameter rQuote2 must be in [0, 1]\n"
-            + "parameter pQuote3 must be in [0, 1]\n"
-            + "parameter rQuote3 must be in [0, 1]\n"
-            + "parameter pQuote4 must be in [0, 1]\n"
-            + "parameter rQuote4 must be in [0, 1]\n"
-            + "parameter pQuote5 must be in [0, 1]\n"
-            + "parameter rQuote5 must be in [0, 1]\n",
-            "parameter pReserve1 must be in [0, 1]\n"
-            + "parameter rReserve1 must be in [0, 1]\n"
-            + "parameter pReserve2 must be in [0, 1]\n"
-            + "parameter rReserve2 must be in [0, 1]\n"
-            + "parameter pReserve3 must be in [0, 1]\n"
-            + "parameter rReserve3 must be in [0, 1]\n"
-            + "parameter pReserve4 must be in [0, 1]\n"
-            + "parameter rReserve4 must be in [0, 1]\n"
-            + "parameter pReserve5 must be in [0, 1]\n"
-            + "parameter rReserve5 must be in [0, 1]\n"
-            + "parameter pPay1 must be in [0, 1]\n"
-            + "parameter rPay1 must be in [0, 1]\n"
-            + "parameter pPay2 must be in [0, 1]\n"
-            + "parameter rPay2 must be in [0, 1]\n"
-            + "parameter pPay3 must be in [0, 1]\n"
-            + "parameter rPay3 must be in [0, 1]\n"
-            + "parameter pPay4 must be in [0, 1]\n"
-            + "parameter rPay4 must be in [0, 1]\n"
-            + "parameter pPay5 must be in [0, 1]\n"
-            + "parameter rPay5 must be in [0, 1]\n"
-            + "parameter pShip1 must be in [0, 1]\n"
-            + "parameter rShip1 must be in [0, 1]\n"
-            + "parameter pShip2 must be in [0, 1]\n"
-            + "parameter rShip2 must be in [0, 1]\n"
-            + "parameter pShip3 must be in [0, 1]\n",
-            "parameter rShip3 must be in [0, 1]\n"
-            + "parameter pShip4 must be in [0, 1]\n"
-            + "parameter rShip4 must be in [0, 1]\n"
-            + "parameter pShip5 must be in [0, 1]\n"
-            + "parameter rShip5 must be in [0, 1]\n"
-            + "parameter pNotify1 must be in [0, 1]\n"
-            + "parameter rNotify1 must be in [0, 1]\n"
-            + "parameter pNotify2 must be in [0, 1]\n"
-            + "parameter rNotify2 must be in [0, 1]\n"
-            + "parameter pNotify3 must be in [0, 1]\n"
-            + "parameter rNotify3 must be in [0, 1]\n"
-            + "parameter pNotify4 must be in [0, 1]\n"
-            + "parameter rNotify4 must be in [0, 1]\n"
-            + "parameter pNotify5 must be in [0, 1]\n"
-            + "parameter rNotify5 must be in [0, 1]\n"
-            + "underflow or overflow: a value cannot be computed accurately\n",
-        };
-        return status == 0 ? "ok" : String.join("", groups).split("\n")[status - 1];
+        switch (status) {
+            case RANGE_refine:
+                return "parameter refine must be in [0, 1]";
+            case RANGE_decline:
+                return "parameter decline must be in [0, 1]";
+            case RANGE_more:
+                return "parameter more must be in [0, 1]";
+            case RANGE_digital:
+                return "parameter digital must be in [0, 1]";
+            case RANGE_resend:
+                return "parameter resend must be in [0, 1]";
+            case RANGE_pSearch1:
+                return "parameter pSearch1 must be in [0, 1]";
+            case RANGE_rSearch1:
+                return "parameter rSearch1 must be in [0, 1]";
+            case RANGE_pSearch2:
+                return "parameter pSearch2 must be in [0, 1]";
+            case RANGE_rSearch2:
+                return "parameter rSearch2 must be in [0, 1]";
+            case RANGE_pSearch3:
+                return "parameter pSearch3 must be in [0, 1]";
+            case RANGE_rSearch3:
+                return "parameter rSearch3 must be in [0, 1]";
+            case RANGE_pSearch4:
+                return "parameter pSearch4 must be in [0, 1]";
+            case RANGE_rSearch4:
+                return "parameter rSearch4 must be in [0, 1]";
+            case RANGE_pSearch5:
+                return "parameter pSearch5 must be in [0, 1]";
+            case RANGE_rSearch5:
+                return "parameter rSearch5 must be in [0, 1]";
+            case RANGE_pQuote1:
+                return "parameter pQuote1 must be in [0, 1]";
+            case RANGE_rQuote1:
+                return "parameter rQuote1 must be in [0, 1]";
+            case RANGE_pQuote2:
+                return "parameter pQuote2 must be in [0, 1]";
+            case RANGE_rQuote2:
+                return "parameter rQuote2 must be in [0, 1]";
+            case RANGE_pQuote3:
+                return "parameter pQuote3 must be in [0, 1]";
+            case RANGE_rQuote3:
+                return "parameter rQuote3 must be in [0, 1]";
+            case RANGE_pQuote4:
+                return "parameter pQuote4 must be in [0, 1]";
+            case RANGE_rQuote4:
+                return "parameter rQuote4 must be in [0, 1]";
+            case RANGE_pQuote5:
+                return "parameter pQuote5 must be in [0, 1]";
+            case RANGE_rQuote5:
+                return "parameter rQuote5 must be in [0, 1]";
+            case RANGE_pReserve1:
+                return "parameter pReserve1 must be in [0, 1]";
+            case RANGE_rReserve1:
+                return "parameter rReserve1 must be in [0, 1]";
+            case RANGE_pReserve2:
+                return "parameter pReserve2 must be in [0, 1]";
+            case RANGE_rReserve2:
+                return "parameter rReserve2 must be in [0, 1]";
+            case RANGE_pReserve3:
+                return "parameter pReserve3 must be in [0, 1]";
+            case RANGE_rReserve3:
+                return "parameter rReserve3 must be in [0, 1]";
+            case RANGE_pReserve4:
+                return "parameter pReserve4 must be in [0, 1]";
+            case RANGE_rReserve4:
+                return "parameter rReserve4 must be in [0, 1]";
+            case RANGE_pReserve5:
+                return "parameter pReserve5 must be in [0, 1]";
+            case RANGE_rReserve5:
+                return "parameter rReserve5 must be in [0, 1]";
+            case RANGE_pPay1:
+                return "parameter pPay1 must be in [0, 1]";
+            case RANGE_rPay1:
+                return "parameter rPay1 must be in [0, 1]";
+            case RANGE_pPay2:
+                return "parameter pPay2 must be in [0, 1]";
+            case RANGE_rPay2:
+                return "parameter rPay2 must be in [0, 1]";
+            case RANGE_pPay3:
+                return "parameter pPay3 must be in [0, 1]";
+            case RANGE_rPay3:
+                return "parameter rPay3 must be in [0, 1]";
+            case RANGE_pPay4:
+                return "parameter pPay4 must be in [0, 1]";
+            case RANGE_rPay4:
+                return "parameter rPay4 must be in [0, 1]";
+            case RANGE_pPay5:
+                return "parameter pPay5 must be in [0, 1]";
+            case RANGE_rPay5:
+                return "parameter rPay5 must be in [0, 1]";
+            case RANGE_pShip1:
+                return "parameter pShip1 must be in [0, 1]";
+            case RANGE_rShip1:
+                return "parameter rShip1 must be in [0, 1]";
+            case RANGE_pShip2:
+                return "parameter pShip2 must be in [0, 1]";
+            case RANGE_rShip2:
+                return "parameter rShip2 must be in [0, 1]";
+            case RANGE_pShip3:
+                return "parameter pShip3 must be in [0, 1]";
+            case RANGE_rShip3:
+                return "parameter rShip3 must be in [0, 1]";
+            case RANGE_pShip4:
+                return "parameter pShip4 must be in [0, 1]";
+            case RANGE_rShip4:
+                return "parameter rShip4 must be in [0, 1]";
+            case RANGE_pShip5:
+                return "parameter pShip5 must be in [0, 1]";
+            case RANGE_rShip5:
+                return "parameter rShip5 must be in [0, 1]";
+            case RANGE_pNotify1:
+                return "parameter pNotify1 must be in [0, 1]";
+            case RANGE_rNotify1:
+                return "parameter rNotify1 must be in [0, 1]";
+            case RANGE_pNotify2:
+                return "parameter pNotify2 must be in [0, 1]";
+            case RANGE_rNotify2:
+                return "parameter rNotify2 must be in [0, 1]";
+            case RANGE_pNotify3:
+                return "parameter pNotify3 must be in [0, 1]";
+            case RANGE_rNotify3:
+                return "parameter rNotify3 must be in [0, 1]";
+            case RANGE_pNotify4:
+                return "parameter pNotify4 must be in [0, 1]";
+            case RANGE_rNotify4:
+                return "parameter rNotify4 must be in [0, 1]";
+            case RANGE_pNotify5:
+                return "parameter pNotify5 must be in [0, 1]";
+            case RANGE_rNotify5:
+                return "parameter rNotify5 must be in [0, 1]";
+            case UNDERFLOW:
+                return "underflow or overflow: a value cannot be computed accurately";
+            default:
+                return status == 0 ? "ok" : "unknown status";
+        }
     }
 
     private static int part1(Params in, Results out, double[] w) {
-        if (!(0.0 <= in.refine && in.refine <= 1.0)) return 1;
-        if (!(0.0 <= in.decline && in.decline <= 1.0)) return 2;
-        if (!(0.0 <= in.more && in.more <= 1.0)) return 3;
-        if (!(0.0 <= in.digital && in.digital <= 1.0)) return 4;
-        if (!(0.0 <= in.resend && in.resend <= 1.0)) return 5;
-        if (!(0.0 <= in.pSearch1 && in.pSearch1 <= 1.0)) return 6;
-        if (!(0.0 <= in.rSearch1 && in.rSearch1 <= 1.0)) return 7;
-        if (!(0.0 <= in.pSearch2 && in.pSearch2 <= 1.0)) return 8;
-        if (!(0.0 <= in.rSearch2 && in.rSearch2 <= 1.0)) return 9;
-        if (!(0.0 <= in.pSearch3 && in.pSearch3 <= 1.0)) return 10;
-        if (!(0.0 <= in.rSearch3 && in.rSearch3 <= 1.0)) return 11;
-        if (!(0.0 <= in.pSearch4 && in.pSearch4 <= 1.0)) return 12;
-        if (!(0.0 <= in.rSearch4 && in.rSearch4 <= 1.0)) return 13;
-        if (!(0.0 <= in.pSearch5 && in.pSearch5 <= 1.0)) return 14;
-        if (!(0.0 <= in.rSearch5 && in.rSearch5 <= 1.0)) return 15;
-        if (!(0.0 <= in.pQuote1 && in.pQuote1 <= 1.0)) return 16;
-        if (!(0.0 <= in.rQuote1 && in.rQuote1 <= 1.0)) return 17;
-        if (!(0.0 <= in.pQuote2 && in.pQuote2 <= 1.0)) return 18;
-        if (!(0.0 <= in.rQuote2 && in.rQuote2 <= 1.0)) return 19;
-        if (!(0.0 <= in.pQuote3 && in.pQuote3 <= 1.0)) return 20;
-        if (!(0.0 <= in.rQuote3 && in.rQuote3 <= 1.0)) return 21;
-        if (!(0.0 <= in.pQuote4 && in.pQuote4 <= 1.0)) return 22;
-        if (!(0.0 <= in.rQuote4 && in.rQuote4 <= 1.0)) return 23;
-        if (!(0.0 <= in.pQuote5 && in.pQuote5 <= 1.0)) return 24;
-        if (!(0.0 <= in.rQuote5 && in.rQuote5 <= 1.0)) return 25;
-        if (!(0.0 <= in.pReserve1 && in.pReserve1 <= 1.0)) return 26;
-        if (!(0.0 <= in.rReserve1 && in.rReserve1 <= 1.0)) return 27;
-        if (!(0.0 <= in.pReserve2 && in.pReserve2 <= 1.0)) return 28;
-        if (!(0.0 <= in.rReserve2 && in.rReserve2 <= 1.0)) return 29;
-        if (!(0.0 <= in.pReserve3 && in.pReserve3 <= 1.0)) return 30;
-        if (!(0.0 <= in.rReserve3 && in.rReserve3 <= 1.0)) return 31;
-        if (!(0.0 <= in.pReserve4 && in.pReserve4 <= 1.0)) return 32;
-        if (!(0.0 <= in.rReserve4 && in.rReserve4 <= 1.0)) return 33;
-        if (!(0.0 <= in.pReserve5 && in.pReserve5 <= 1.0)) return 34;
-        if (!(0.0 <= in.rReserve5 && in.rReserve5 <= 1.0)) return 35;
-        if (!(0.0 <= in.pPay1 && in.pPay1 <= 1.0)) return 36;
-        if (!(0.0 <= in.rPay1 && in.rPay1 <= 1.0)) return 37;
-        if (!(0.0 <= in.pPay2 && in.pPay2 <= 1.0)) return 38;
-        if (!(0.0 <= in.rPay2 && in.rPay2 <= 1.0)) return 39;
-        if (!(0.0 <= in.pPay3 && in.pPay3 <= 1.0)) return 40;
-        if (!(0.0 <= in.rPay3 && in.rPay3 <= 1.0)) return 41;
-        if (!(0.0 <= in.pPay4 && in.pPay4 <= 1.0)) return 42;
-        if (!(0.0 <= in.rPay4 && in.rPay4 <= 1.0)) return 43;
-        if (!(0.0 <= in.pPay5 && in.pPay5 <= 1.0)) return 44;
-        if (!(0.0 <= in.rPay5 && in.rPay5 <= 1.0)) return 45;
-        if (!(0.0 <= in.pShip1 && in.pShip1 <= 1.0)) return 46;
-        if (!(0.0 <= in.rShip1 && in.rShip1 <= 1.0)) return 47;
-        if (!(0.0 <= in.pShip2 && in.pShip2 <= 1.0)) return 48;
-        if (!(0.0 <= in.rShip2 && in.rShip2 <= 1.0)) return 49;
-        if (!(0.0 <= in.pShip3 && in.pShip3 <= 1.0)) return 50;
-        if (!(0.0 <= in.rShip3 && in.rShip3 <= 1.0)) return 51;
-        if (!(0.0 <= in.pShip4 && in.pShip4 <= 1.0)) return 52;
-        if (!(0.0 <= in.rShip4 && in.rShip4 <= 1.0)) return 53;
-        if (!(0.0 <= in.pShip5 && in.pShip5 <= 1.0)) return 54;
-        if (!(0.0 <= in.rShip5 && in.rShip5 <= 1.0)) return 55;
-        if (!(0.0 <= in.pNotify1 && in.pNotify1 <= 1.0)) return 56;
-        if (!(0.0 <= in.rNotify1 && in.rNotify1 <= 1.0)) return 57;
-        if (!(0.0 <= in.pNotify2 && in.pNotify2 <= 1.0)) return 58;
-        if (!(0.0 <= in.rNotify2 && in.rNotify2 <= 1.0)) return 59;
-        if (!(0.0 <= in.pNotify3 && in.pNotify3 <= 1.0)) return 60;
-        if (!(0.0 <= in.rNotify3 && in.rNotify3 <= 1.0)) return 61;
-        if (!(0.0 <= in.pNotify4 && in.pNotify4 <= 1.0)) return 62;
-        if (!(0.0 <= in.rNotify4 && in.rNotify4 <= 1.0)) return 63;
-        if (!(0.0 <= in.pNotify5 && in.pNotify5 <= 1.0)) return 64;
-        if (!(0.0 <= in.rNotify5 && in.rNotify5 <= 1.0)) return 65;
+        // each parameter is in its range
+        if (!(0.0 <= in.refine && in.refine <= 1.0)) {
+            return RANGE_refine;
+        }
+        if (!(0.0 <= in.decline && in.decline <= 1.0)) {
+            return RANGE_decline;
+        }
+        if (!(0.0 <= in.more && in.more <= 1.0)) {
+            return RANGE_more;
+        }
+        if (!(0.0 <= in.digital && in.digital <= 1.0)) {
+            return RANGE_digital;
+        }
+        if (!(0.0 <= in.resend && in.resend <= 1.0)) {
+            return RANGE_resend;
+        }
+        if (!(0.0 <= in.pSearch1 && in.pSearch1 <= 1.0)) {
+            return RANGE_pSearch1;
+        }
+        if (!(0.0 <= in.rSearch1 && in.rSearch1 <= 1.0)) {
+            return RANGE_rSearch1;
+        }
+        if (!(0.0 <= in.pSearch2 && in.pSearch2 <= 1.0)) {
+            return RANGE_pSearch2;
+        }
+        if (!(0.0 <= in.rSearch2 && in.rSearch2 <= 1.0)) {
+            return RANGE_rSearch2;
+        }
+        if (!(0.0 <= in.pSearch3 && in.pSearch3 <= 1.0)) {
+            return RANGE_pSearch3;
+        }
+        if (!(0.0 <= in.rSearch3 && in.rSearch3 <= 1.0)) {
+            return RANGE_rSearch3;
+        }
+        if (!(0.0 <= in.pSearch4 && in.pSearch4 <= 1.0)) {
+            return RANGE_pSearch4;
+        }
+        if (!(0.0 <= in.rSearch4 && in.rSearch4 <= 1.0)) {
+            return RANGE_rSearch4;
+        }
+        if (!(0.0 <= in.pSearch5 && in.pSearch5 <= 1.0)) {
+            return RANGE_pSearch5;
+        }
+        if (!(0.0 <= in.rSearch5 && in.rSearch5 <= 1.0)) {
+            return RANGE_rSearch5;
+        }
+        if (!(0.0 <= in.pQuote1 && in.pQuote1 <= 1.0)) {
+            return RANGE_pQuote1;
+        }
+        if (!(0.0 <= in.rQuote1 && in.rQuote1 <= 1.0)) {
+            return RANGE_rQuote1;
+        }
+        if (!(0.0 <= in.pQuote2 && in.pQuote2 <= 1.0)) {
+            return RANGE_pQuote2;
+        }
+        if (!(0.0 <= in.rQuote2 && in.rQuote2 <= 1.0)) {
+            return RANGE_rQuote2;
+        }
+        if (!(0.0 <= in.pQuote3 && in.pQuote3 <= 1.0)) {
+            return RANGE_pQuote3;
+        }
+        if (!(0.0 <= in.rQuote3 && in.rQuote3 <= 1.0)) {
+            return RANGE_rQuote3;
+        }
+        if (!(0.0 <= in.pQuote4 && in.pQuote4 <= 1.0)) {
+            return RANGE_pQuote4;
+        }
+        if (!(0.0 <= in.rQuote4 && in.rQuote4 <= 1.0)) {
+            return RANGE_rQuote4;
+        }
+        if (!(0.0 <= in.pQuote5 && in.pQuote5 <= 1.0)) {
+            return RANGE_pQuote5;
+        }
+        if (!(0.0 <= in.rQuote5 && in.rQuote5 <= 1.0)) {
+            return RANGE_rQuote5;
+        }
+        if (!(0.0 <= in.pReserve1 && in.pReserve1 <= 1.0)) {
+            return RANGE_pReserve1;
+        }
+        if (!(0.0 <= in.rReserve1 && in.rReserve1 <= 1.0)) {
+            return RANGE_rReserve1;
+        }
+        if (!(0.0 <= in.pReserve2 && in.pReserve2 <= 1.0)) {
+            return RANGE_pReserve2;
+        }
+        if (!(0.0 <= in.rReserve2 && in.rReserve2 <= 1.0)) {
+            return RANGE_rReserve2;
+        }
+        if (!(0.0 <= in.pReserve3 && in.pReserve3 <= 1.0)) {
+            return RANGE_pReserve3;
+        }
+        if (!(0.0 <= in.rReserve3 && in.rReserve3 <= 1.0)) {
+            return RANGE_rReserve3;
+        }
+        if (!(0.0 <= in.pReserve4 && in.pReserve4 <= 1.0)) {
+            return RANGE_pReserve4;
+        }
+        if (!(0.0 <= in.rReserve4 && in.rReserve4 <= 1.0)) {
+            return RANGE_rReserve4;
+        }
+        if (!(0.0 <= in.pReserve5 && in.pReserve5 <= 1.0)) {
+            return RANGE_pReserve5;
+        }
+        if (!(0.0 <= in.rReserve5 && in.rReserve5 <= 1.0)) {
+            return RANGE_rReserve5;
+        }
+        if (!(0.0 <= in.pPay1 && in.pPay1 <= 1.0)) {
+            return RANGE_pPay1;
+        }
+        if (!(0.0 <= in.rPay1 && in.rPay1 <= 1.0)) {
+            return RANGE_rPay1;
+        }
+        if (!(0.0 <= in.pPay2 && in.pPay2 <= 1.0)) {
+            return RANGE_pPay2;
+        }
+        if (!(0.0 <= in.rPay2 && in.rPay2 <= 1.0)) {
+            return RANGE_rPay2;
+        }
+        if (!(0.0 <= in.pPay3 && in.pPay3 <= 1.0)) {
+            return RANGE_pPay3;
+        }
+        if (!(0.0 <= in.rPay3 && in.rPay3 <= 1.0)) {
+            return RANGE_rPay3;
+        }
+        if (!(0.0 <= in.pPay4 && in.pPay4 <= 1.0)) {
+            return RANGE_pPay4;
+        }
+        if (!(0.0 <= in.rPay4 && in.rPay4 <= 1.0)) {
+            return RANGE_rPay4;
+        }
+        if (!(0.0 <= in.pPay5 && in.pPay5 <= 1.0)) {
+            return RANGE_pPay5;
+        }
+        if (!(0.0 <= in.rPay5 && in.rPay5 <= 1.0)) {
+            return RANGE_rPay5;
+        }
+        if (!(0.0 <= in.pShip1 && in.pShip1 <= 1.0)) {
+            return RANGE_pShip1;
+        }
+        if (!(0.0 <= in.rShip1 && in.rShip1 <= 1.0)) {
+            return RANGE_rShip1;
+        }
+        if (!(0.0 <= in.pShip2 && in.pShip2 <= 1.0)) {
+            return RANGE_pShip2;
+        }
+        if (!(0.0 <= in.rShip2 && in.rShip2 <= 1.0)) {
+            return RANGE_rShip2;
+        }
+        if (!(0.0 <= in.pShip3 && in.pShip3 <= 1.0)) {
+            return RANGE_pShip3;
+        }
+        if (!(0.0 <= in.rShip3 && in.rShip3 <= 1.0)) {
+            return RANGE_rShip3;
+        }
+        if (!(0.0 <= in.pShip4 && in.pShip4 <= 1.0)) {
+            return RANGE_pShip4;
+        }
+        if (!(0.0 <= in.rShip4 && in.rShip4 <= 1.0)) {
+            return RANGE_rShip4;
+        }
+        if (!(0.0 <= in.pShip5 && in.pShip5 <= 1.0)) {
+            return RANGE_pShip5;
+        }
+        if (!(0.0 <= in.rShip5 && in.rShip5 <= 1.0)) {
+            return RANGE_rShip5;
+        }
+        if (!(0.0 <= in.pNotify1 && in.pNotify1 <= 1.0)) {
+            return RANGE_pNotify1;
+        }
+        if (!(0.0 <= in.rNotify1 && in.rNotify1 <= 1.0)) {
+            return RANGE_rNotify1;
+        }
+        if (!(0.0 <= in.pNotify2 && in.pNotify2 <= 1.0)) {
+            return RANGE_pNotify2;
+        }
+        if (!(0.0 <= in.rNotify2 && in.rNotify2 <= 1.0)) {
+            return RANGE_rNotify2;
+        }
+        if (!(0.0 <= in.pNotify3 && in.pNotify3 <= 1.0)) {
+            return RANGE_pNotify3;
+        }
+        if (!(0.0 <= in.rNotify3 && in.rNotify3 <= 1.0)) {
+            return RANGE_rNotify3;
+        }
+        if (!(0.0 <= in.pNotify4 && in.pNotify4 <= 1.0)) {
+            return RANGE_pNotify4;
+        }
+        if (!(0.0 <= in.rNotify4 && in.rNotify4 <= 1.0)) {
+            return RANGE_rNotify4;
+        }
+        if (!(0.0 <= in.pNotify5 && in.pNotify5 <= 1.0)) {
+            return RANGE_pNotify5;
+        }
+        if (!(0.0 <= in.rNotify5 && in.rNotify5 <= 1.0)) {
+            return RANGE_rNotify5;
+        }
+
+        // requirement completes, line 110: P>=0.999 [ F Done ]
+        // the reliability of component Search1, line 10
         w[0] = 1.0 - in.pSearch1;
+
+        // the arcs of state RetrySearch1, line 11
         w[1] = 1.0 - in.rSearch1;
-        w[2] = 0.0 < in.pSearch2 ? 1.0 : 0.0;
+
+        // the reliability of component Search2, line 13
+        w[2] = in.pSearch2 > 0.0 ? 1.0 : 0.0;
         w[3] = 1.0 - in.pSearch2;
+
+        // the arcs of state RetrySearch2, line 14
         w[4] = 1.0 - in.rSearch2;
-        w[5] = 0.0 < in.pSearch3 ? 1.0 : 0.0;
+
+        // the reliability of component Search3, line 16
+        w[5] = in.pSearch3 > 0.0 ? 1.0 : 0.0;
         w[6] = 1.0 - in.pSearch3;
+
+        // the arcs of state RetrySearch3, line 17
         w[7] = 1.0 - in.rSearch3;
+
+        // the reliability of component Search4, line 19
         w[8] = 1.0 - in.pSearch4;
-        w[9] = 0.0 < w[8] ? 1.0 : 0.0;
+        w[9] = w[8] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetrySearch4, line 20
         w[10] = 1.0 - in.rSearch4;
-        w[11] = 0.0 < w[10] ? 1.0 : 0.0;
-        w[12] = 0.0 < in.pSearch5 ? 1.0 : 0.0;
+        w[11] = w[10] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Search5, line 22
+        w[12] = in.pSearch5 > 0.0 ? 1.0 : 0.0;
         w[13] = 1.0 - in.pSearch5;
+
+        // the arcs of state RetrySearch5, line 23
         w[14] = 1.0 - in.rSearch5;
+
+        // the arcs of state AfterSearch, line 24
         w[15] = 1.0 - in.refine;
-        w[16] = 0.0 < in.pQuote1 ? 1.0 : 0.0;
+
+        // the reliability of component Quote1, line 27
+        w[16] = in.pQuote1 > 0.0 ? 1.0 : 0.0;
         w[17] = 1.0 - in.pQuote1;
+
+        // the arcs of state RetryQuote1, line 28
         w[18] = 1.0 - in.rQuote1;
-        w[19] = 0.0 < in.pQuote2 ? 1.0 : 0.0;
+
+        // the reliability of component Quote2, line 30
+        w[19] = in.pQuote2 > 0.0 ? 1.0 : 0.0;
         w[20] = 1.0 - in.pQuote2;
+
+        // the arcs of state RetryQuote2, line 31
         w[21] = 1.0 - in.rQuote2;
-        w[22] = 0.0 < in.pQuote3 ? 1.0 : 0.0;
+
+        // the reliability of component Quote3, line 33
+        w[22] = in.pQuote3 > 0.0 ? 1.0 : 0.0;
         w[23] = 1.0 - in.pQuote3;
+
+        // the arcs of state RetryQuote3, line 34
         w[24] = 1.0 - in.rQuote3;
+
+        // the reliability of component Quote4, line 36
         w[25] = 1.0 - in.pQuote4;
-        w[26] = 0.0 < w[25] ? 1.0 : 0.0;
+        w[26] = w[25] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryQuote4, line 37
         w[27] = 1.0 - in.rQuote4;
-        w[28] = 0.0 < w[27] ? 1.0 : 0.0;
-        w[29] = 0.0 < in.pQuote5 ? 1.0 : 0.0;
+        w[28] = w[27] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Quote5, line 39
+        w[29] = in.pQuote5 > 0.0 ? 1.0 : 0.0;
         w[30] = 1.0 - in.pQuote5;
+
+        // the arcs of state RetryQuote5, line 40
         w[31] = 1.0 - in.rQuote5;
+
+        // the arcs of state AfterQuote, line 41
         w[32] = 1.0 - in.decline;
-        w[33] = 0.0 < in.pReserve1 ? 1.0 : 0.0;
+
+        // the reliability of component Reserve1, line 44
+        w[33] = in.pReserve1 > 0.0 ? 1.0 : 0.0;
         w[34] = 1.0 - in.pReserve1;
+
+        // the arcs of state RetryReserve1, line 45
         w[35] = 1.0 - in.rReserve1;
-        w[36] = 0.0 < in.pReserve2 ? 1.0 : 0.0;
+
+        // the reliability of component Reserve2, line 47
+        w[36] = in.pReserve2 > 0.0 ? 1.0 : 0.0;
         w[37] = 1.0 - in.pReserve2;
+
+        // the arcs of state RetryReserve2, line 48
         w[38] = 1.0 - in.rReserve2;
-        w[39] = 0.0 < in.pReserve3 ? 1.0 : 0.0;
+
+        // the reliability of component Reserve3, line 50
+        w[39] = in.pReserve3 > 0.0 ? 1.0 : 0.0;
         w[40] = 1.0 - in.pReserve3;
+
+        // the arcs of state RetryReserve3, line 51
         w[41] = 1.0 - in.rReserve3;
+
+        // the reliability of component Reserve4, line 53
         w[42] = 1.0 - in.pReserve4;
-        w[43] = 0.0 < w[42] ? 1.0 : 0.0;
+        w[43] = w[42] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryReserve4, line 54
         w[44] = 1.0 - in.rReserve4;
-        w[45] = 0.0 < w[44] ? 1.0 : 0.0;
-        w[46] = 0.0 < in.pReserve5 ? 1.0 : 0.0;
+        w[45] = w[44] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Reserve5, line 56
+        w[46] = in.pReserve5 > 0.0 ? 1.0 : 0.0;
         w[47] = 1.0 - in.pReserve5;
+
+        // the arcs of state RetryReserve5, line 57
         w[48] = 1.0 - in.rReserve5;
+
+        // the arcs of state AfterReserve, line 58
         w[49] = 1.0 - in.more;
-        w[50] = 0.0 < w[49] ? 1.0 : 0.0;
-        w[51] = 0.0 < in.pPay1 ? 1.0 : 0.0;
+        w[50] = w[49] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Pay1, line 61
+        w[51] = in.pPay1 > 0.0 ? 1.0 : 0.0;
         w[52] = 1.0 - in.pPay1;
-        w[53] = 0.0 < w[52] ? 1.0 : 0.0;
+        w[53] = w[52] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryPay1, line 62
         w[54] = 1.0 - in.rPay1;
-        w[55] = 0.0 < w[54] ? 1.0 : 0.0;
-        w[56] = 0.0 < in.pPay2 ? 1.0 : 0.0;
+        w[55] = w[54] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Pay2, line 64
+        w[56] = in.pPay2 > 0.0 ? 1.0 : 0.0;
         w[57] = 1.0 - in.pPay2;
-        w[58] = 0.0 < w[57] ? 1.0 : 0.0;
+        w[58] = w[57] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryPay2, line 65
         w[59] = 1.0 - in.rPay2;
-        w[60] = 0.0 < w[59] ? 1.0 : 0.0;
-        w[61] = 0.0 < in.pPay3 ? 1.0 : 0.0;
+        w[60] = w[59] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Pay3, line 67
+        w[61] = in.pPay3 > 0.0 ? 1.0 : 0.0;
         w[62] = 1.0 - in.pPay3;
-        w[63] = 0.0 < w[62] ? 1.0 : 0.0;
+        w[63] = w[62] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryPay3, line 68
         w[64] = 1.0 - in.rPay3;
-        w[65] = 0.0 < w[64] ? 1.0 : 0.0;
-        w[66] = 0.0 < in.pPay4 ? 1.0 : 0.0;
+        w[65] = w[64] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Pay4, line 70
+        w[66] = in.pPay4 > 0.0 ? 1.0 : 0.0;
         w[67] = 1.0 - in.pPay4;
-        w[68] = 0.0 < w[67] ? 1.0 : 0.0;
+        w[68] = w[67] > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryPay4, line 71
         w[69] = 1.0 - in.rPay4;
-        w[70] = 0.0 < w[69] ? 1.0 : 0.0;
-        w[71] = 0.0 < in.pPay5 ? 1.0 : 0.0;
+        w[70] = w[69] > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Pay5, line 73
+        w[71] = in.pPay5 > 0.0 ? 1.0 : 0.0;
         w[72] = 1.0 - in.pPay5;
+
+        // the arcs of state RetryPay5, line 74
         w[73] = 1.0 - in.rPay5;
+
+        // the arcs of state AfterPay, line 75
         w[74] = 1.0 - in.digital;
+
+        // the reliability of component Ship1, line 78
         w[75] = 1.0 - in.pShip1;
-        final double t77 = 1.0 - in.rShip1;
-        final boolean t78 = 0.0 < in.pShip2;
+
+        // the arcs of state RetryShip1, line 79
+        final double not_rShip1 = 1.0 - in.rShip1;
+
+        // the reliability of component Ship2, line 81
+        final boolean pShip2_is_positive = in.pShip2 > 0.0;
         w[76] = 1.0 - in.pShip2;
-        final double t80 = 1.0 - in.rShip2;
-        final boolean t81 = 0.0 < in.pShip3;
+
+        // the arcs of state RetryShip2, line 82
+        final double not_rShip2 = 1.0 - in.rShip2;
+
+        // the reliability of component Ship3, line 84
+        final boolean pShip3_is_positive = in.pShip3 > 0.0;
         w[77] = 1.0 - in.pShip3;
-        final double t83 = 1.0 - in.rShip3;
+
+        // the arcs of state RetryShip3, line 85
+        final double not_rShip3 = 1.0 - in.rShip3;
+
+        // the reliability of component Ship4, line 87
         w[78] = 1.0 - in.pShip4;
-        final boolean t85 = 0.0 < w[78];
-        final double t86 = 1.0 - in.rShip4;
-        final boolean t87 = 0.0 < t86;
-        final boolean t88 = 0.0 < in.pShip5;
+        final boolean not_pShip4_is_positive = w[78] > 0.0;
+
+        // the arcs of state RetryShip4, line 88
+        final double not_rShip4 = 1.0 - in.rShip4;
+        final boolean not_rShip4_is_positive = not_rShip4 > 0.0;
+
+        // the reliability of component Ship5, line 90
+        final boolean pShip5_is_positive = in.pShip5 > 0.0;
         w[79] = 1.0 - in.pShip5;
-        final double t90 = 1.0 - in.rShip5;
-        final double t91 = 1.0 - in.resend;
-        w[80] = 0.0 < t91 ? 1.0 : 0.0;
-        w[81] = 0.0 < in.pNotify1 ? 1.0 : 0.0;
-        final double t94 = 1.0 - in.pNotify1;
-        w[82] = 0.0 < t94 ? 1.0 : 0.0;
-        final double t96 = 1.0 - in.rNotify1;
-        w[83] = 0.0 < t96 ? 1.0 : 0.0;
-        w[84] = 0.0 < in.pNotify2 ? 1.0 : 0.0;
-        final double t99 = 1.0 - in.pNotify2;
-        w[85] = 0.0 < t99 ? 1.0 : 0.0;
-        final double t101 = 1.0 - in.rNotify2;
-        w[86] = 0.0 < t101 ? 1.0 : 0.0;
-        w[87] = 0.0 < in.pNotify3 ? 1.0 : 0.0;
-        final double t104 = 1.0 - in.pNotify3;
-        w[88] = 0.0 < t104 ? 1.0 : 0.0;
-        final double t106 = 1.0 - in.rNotify3;
-        w[89] = 0.0 < t106 ? 1.0 : 0.0;
-        w[90] = 0.0 < in.pNotify4 ? 1.0 : 0.0;
-        final double t109 = 1.0 - in.pNotify4;
-        w[91] = 0.0 < t109 ? 1.0 : 0.0;
-        final double t111 = 1.0 - in.rNotify4;
-        w[92] = 0.0 < t111 ? 1.0 : 0.0;
-        w[93] = 0.0 < in.pNotify5 ? 1.0 : 0.0;
-        final double t114 = 1.0 - in.pNotify5;
-        final double t115 = 1.0 - in.rNotify5;
-        w[94] = 0.0 < w[93] || (0.0 < t114 && 0.0 < t115) ? in.pNotify5 + t114 * t115 : 1.0;
-        w[95] = 0.0 < w[90] || (0.0 < w[91] && 0.0 < w[92]) ? in.pNotify4 + t109 * t111 : 1.0;
-        w[96] = 0.0 < w[87] || (0.0 < w[88] && 0.0 < w[89]) ? in.pNotify3 + t104 * t106 : 1.0;
-        final double t119 = (in.pNotify3 + t106 * ((in.pNotify4 + t111 * (in.pNotify5 / (2.2250738585072014e-308 < w[94] ? w[94] : 2.2250738585072014e-308)) * t109) / (w[95] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[95])) * t104) / (w[96] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[96]);
-        w[97] = 0.0 < w[84] || (0.0 < w[85] && 0.0 < w[86]) ? in.pNotify2 + t99 * t101 : 1.0;
-        w[98] = 0.0 < w[81] || (0.0 < w[82] && 0.0 < w[83]) ? in.pNotify1 + t94 * t96 : 1.0;
-        final double t122 = (in.pNotify1 + t96 * ((in.pNotify2 + t101 * t119 * t99) / (w[97] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[97])) * t94) / (w[98] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[98]);
-        final double t123 = w[79] * t90;
-        final boolean t124 = 0.0 < w[79] && 0.0 < t90;
-        final boolean t125 = t88 || t124;
-        w[99] = t125 ? in.pShip5 + t123 : 1.0;
-        final double t127 = w[76] * t80;
-        final boolean t128 = 0.0 < w[76] && 0.0 < t80;
-        final boolean t129 = t78 || t128;
-        w[100] = t129 ? in.pShip2 + t127 : 1.0;
-        final double t131 = w[77] * t83;
-        final boolean t132 = 0.0 < w[77] && 0.0 < t83;
-        final boolean t133 = t81 || t132;
-        w[101] = t133 ? in.pShip3 + t131 : 1.0;
-        w[102] = t86 / (w[99] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[99]);
-        final double t136 = (t125 ? t123 : 1.0) * w[102] * w[78];
-        final double t137 = in.pShip4 + in.pShip5 * w[102] * w[78];
-        final boolean t138 = t85 && t87 && (t124 || !t125);
-        final boolean t139 = 0.0 < in.pShip4 || (t85 && t87 && t88);
-        final boolean t140 = t138 || t139;
-        w[103] = t140 ? t136 + t137 : 1.0;
-        w[104] = w[75] * t77 / (w[100] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[100]);
-        w[105] = t127 * w[104] / (w[101] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[101]);
-        w[106] = t131 * w[105] / (w[103] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[103]);
-        w[107] = in.pShip1 + in.pShip2 * w[104] + in.pShip3 * w[105] + t137 * w[106];
-        final boolean t146 = 0.0 < w[75] && 0.0 < t77;
-        final boolean t147 = t128 && t146;
-        final boolean t148 = t132 && t147;
-        w[108] = (t139 && t148) || (t81 && t147) || 0.0 < in.pShip1 || (t78 && t146) ? 1.0 : 0.0;
-        w[109] = (0.0 < w[80] && 0.0 < w[108]) || ((t138 || !t140) && t148) || (!t129 && t146) || (!t133 && t147) ? (t129 ? 0.0 : 1.0) * w[104] + (t133 ? 0.0 : 1.0) * w[105] + (t140 ? t136 : 1.0) * w[106] + t91 * w[107] : 1.0;
-        w[110] = w[109] < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : w[109];
-        w[111] = in.digital * t122 + w[74] * (t91 * t122 * w[107] / w[110]);
+
+        // the arcs of state RetryShip5, line 91
+        final double not_rShip5 = 1.0 - in.rShip5;
+
+        // the arcs of state AfterShip, line 92
+        final double not_resend = 1.0 - in.resend;
+        w[80] = not_resend > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Notify1, line 95
+        w[81] = in.pNotify1 > 0.0 ? 1.0 : 0.0;
+        final double not_pNotify1 = 1.0 - in.pNotify1;
+        w[82] = not_pNotify1 > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryNotify1, line 96
+        final double not_rNotify1 = 1.0 - in.rNotify1;
+        w[83] = not_rNotify1 > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Notify2, line 98
+        w[84] = in.pNotify2 > 0.0 ? 1.0 : 0.0;
+        final double not_pNotify2 = 1.0 - in.pNotify2;
+        w[85] = not_pNotify2 > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryNotify2, line 99
+        final double not_rNotify2 = 1.0 - in.rNotify2;
+        w[86] = not_rNotify2 > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Notify3, line 101
+        w[87] = in.pNotify3 > 0.0 ? 1.0 : 0.0;
+        final double not_pNotify3 = 1.0 - in.pNotify3;
+        w[88] = not_pNotify3 > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryNotify3, line 102
+        final double not_rNotify3 = 1.0 - in.rNotify3;
+        w[89] = not_rNotify3 > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Notify4, line 104
+        w[90] = in.pNotify4 > 0.0 ? 1.0 : 0.0;
+        final double not_pNotify4 = 1.0 - in.pNotify4;
+        w[91] = not_pNotify4 > 0.0 ? 1.0 : 0.0;
+
+        // the arcs of state RetryNotify4, line 105
+        final double not_rNotify4 = 1.0 - in.rNotify4;
+        w[92] = not_rNotify4 > 0.0 ? 1.0 : 0.0;
+
+        // the reliability of component Notify5, line 107
+        w[93] = in.pNotify5 > 0.0 ? 1.0 : 0.0;
+        final double not_pNotify5 = 1.0 - in.pNotify5;
+
+        // the arcs of state RetryNotify5, line 108
+        final double not_rNotify5 = 1.0 - in.rNotify5;
+
+        // state Notify5, line 107
+        w[94] = w[93] > 0.0 || (not_pNotify5 > 0.0 && not_rNotify5 > 0.0)
+            ? in.pNotify5 + not_pNotify5 * not_rNotify5 : 1.0;
+        final double value_Notify5 = in.pNotify5 / (w[94] > LEAST_NORMAL ? w[94] : LEAST_NORMAL);
+
+        // state Notify4, line 104
+        w[95] = w[90] > 0.0 || (w[91] > 0.0 && w[92] > 0.0)
+            ? in.pNotify4 + not_pNotify4 * not_rNotify4 : 1.0;
+        final double value_Notify4 = (in.pNotify4 + not_rNotify4 * value_Notify5 * not_pNotify4)
+            / (w[95] < LEAST_NORMAL ? LEAST_NORMAL : w[95]);
+
+        // state Notify3, line 101
+        w[96] = w[87] > 0.0 || (w[88] > 0.0 && w[89] > 0.0)
+            ? in.pNotify3 + not_pNotify3 * not_rNotify3 : 1.0;
+        final double value_Notify3 = (in.pNotify3 + not_rNotify3 * value_Notify4 * not_pNotify3)
+            / (w[96] < LEAST_NORMAL ? LEAST_NORMAL : w[96]);
+
+        // state Notify2, line 98
+        w[97] = w[84] > 0.0 || (w[85] > 0.0 && w[86] > 0.0)
+            ? in.pNotify2 + not_pNotify2 * not_rNotify2 : 1.0;
+        final double value_Notify2 = (in.pNotify2 + not_rNotify2 * value_Notify3 * not_pNotify2)
+            / (w[97] < LEAST_NORMAL ? LEAST_NORMAL : w[97]);
+
+        // state Notify1, line 95
+        w[98] = w[81] > 0.0 || (w[82] > 0.0 && w[83] > 0.0)
+            ? in.pNotify1 + not_pNotify1 * not_rNotify1 : 1.0;
+        w[99] = (in.pNotify1 + not_rNotify1 * value_Notify2 * not_pNotify1)
+            / (w[98] < LEAST_NORMAL ? LEAST_NORMAL : w[98]);
+
+        // state Ship5, line 90
+        final double t1 = w[79] * not_rShip5;
+        final boolean t2 = w[79] > 0.0 && not_rShip5 > 0.0;
+        final boolean t3 = pShip5_is_positive || t2;
+        w[100] = t3 ? in.pShip5 + t1 : 1.0;
+
+        // state Ship2, line 81
+        final double t4 = w[76] * not_rShip2;
+        final boolean t5 = w[76] > 0.0 && not_rShip2 > 0.0;
+        final boolean t6 = pShip2_is_positive || t5;
+        w[101] = t6 ? in.pShip2 + t4 : 1.0;
+
+        // state Ship3, line 84
+        final double t7 = w[77] * not_rShip3;
+        final boolean t8 = w[77] > 0.0 && not_rShip3 > 0.0;
+        final boolean t9 = pShip3_is_positive || t8;
+        w[102] = t9 ? in.pShip3 + t7 : 1.0;
+
+        // state RetryShip4, line 88
+        w[103] = not_rShip4 / (w[100] < LEAST_NORMAL ? LEAST_NORMAL : w[100]);
+
+        // state Ship4, line 87
+        final double t10 = (t3 ? t1 : 1.0) * w[103] * w[78];
+        final double t11 = in.pShip4 + in.pShip5 * w[103] * w[78];
+        final boolean t12 = not_pShip4_is_positive && not_rShip4_is_positive && (t2 || !t3);
+        final boolean t13 = in.pShip4 > 0.0
+            || (not_pShip4_is_positive && not_rShip4_is_positive && pShip5_is_positive);
+        final boolean t14 = t12 || t13;
+        w[104] = t14 ? t10 + t11 : 1.0;
+
+        // state Ship1, line 78
+        w[105] = w[75] * not_rShip1 / (w[101] < LEAST_NORMAL ? LEAST_NORMAL : w[101]);
+        w[106] = t4 * w[105] / (w[102] < LEAST_NORMAL ? LEAST_NORMAL : w[102]);
+        w[107] = t7 * w[106] / (w[104] < LEAST_NORMAL ? LEAST_NORMAL : w[104]);
+        w[108] = in.pShip1 + in.pShip2 * w[105] + in.pShip3 * w[106] + t11 * w[107];
+        final boolean t15 = w[75] > 0.0 && not_rShip1 > 0.0;
+        final boolean t16 = t5 && t15;
+        final boolean t17 = t8 && t16;
+        w[109] = (t13 && t17) || (pShip3_is_positive && t16) || in.pShip1 > 0.0
+            || (pShip2_is_positive && t15) ? 1.0 : 0.0;
+        w[110] = (w[80] > 0.0 && w[109] > 0.0) || ((t12 || !t14) && t17) || (!t6 && t15)
+            || (!t9 && t16) ? (t6 ? 0.0 : 1.0) * w[105] + (t9 ? 0.0 : 1.0) * w[106]
+            + (t14 ? t10 : 1.0) * w[107] + not_resend * w[108] : 1.0;
+        w[111] = w[110] < LEAST_NORMAL ? LEAST_NORMAL : w[110];
+        w[112] = not_resend * w[99] * w[108] / w[111];
         return 0;
     }
 
     private static int part2(Params in, Results out, double[] w) {
-        final double t153 = 0.0 < w[71] || (0.0 < w[72] && 0.0 < w[73]) ? in.pPay5 + w[72] * w[73] : 1.0;
-        final double t154 = 0.0 < w[66] || (0.0 < w[68] && 0.0 < w[70]) ? in.pPay4 + w[67] * w[69] : 1.0;
-        final double t155 = 0.0 < w[61] || (0.0 < w[63] && 0.0 < w[65]) ? in.pPay3 + w[62] * w[64] : 1.0;
-        final double t156 = in.pPay3 * w[111] + w[64] * ((in.pPay4 * w[111] + w[69] * (in.pPay5 * w[111] / (t153 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t153)) * w[67]) / (t154 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t154)) * w[62];
-        final double t157 = 0.0 < w[56] || (0.0 < w[58] && 0.0 < w[60]) ? in.pPay2 + w[57] * w[59] : 1.0;
-        final double t158 = 0.0 < w[51] || (0.0 < w[53] && 0.0 < w[55]) ? in.pPay1 + w[52] * w[54] : 1.0;
-        final double t159 = in.pPay1 * w[111] + w[54] * ((in.pPay2 * w[111] + w[59] * (t156 / (t155 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t155)) * w[57]) / (t157 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t157)) * w[52];
-        final double t160 = w[13] * w[14];
-        final boolean t161 = 0.0 < w[13] && 0.0 < w[14];
-        final boolean t162 = 0.0 < w[12] || t161;
-        final double t163 = t162 ? in.pSearch5 + t160 : 1.0;
-        final double t164 = w[30] * w[31];
-        final boolean t165 = 0.0 < w[30] && 0.0 < w[31];
-        final boolean t166 = 0.0 < w[29] || t165;
-        final double t167 = t166 ? in.pQuote5 + t164 : 1.0;
-        final double t168 = w[47] * w[48];
-        final boolean t169 = 0.0 < w[47] && 0.0 < w[48];
-        final boolean t170 = 0.0 < w[46] || t169;
-        final double t171 = t170 ? in.pReserve5 + t168 : 1.0;
-        final double t172 = w[3] * w[4];
-        final boolean t173 = 0.0 < w[3] && 0.0 < w[4];
-        final boolean t174 = 0.0 < w[2] || t173;
-        final double t175 = t174 ? in.pSearch2 + t172 : 1.0;
-        final double t176 = w[6] * w[7];
-        final boolean t177 = 0.0 < w[6] && 0.0 < w[7];
-        final boolean t178 = 0.0 < w[5] || t177;
-        final double t179 = t178 ? in.pSearch3 + t176 : 1.0;
-        final double t180 = w[10] / (t163 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t163);
-        final double t181 = (t162 ? t160 : 1.0) * t180 * w[8];
-        final double t182 = in.pSearch4 + in.pSearch5 * t180 * w[8];
-        final boolean t183 = 0.0 < w[9] && 0.0 < w[11] && (t161 || !t162);
-        final boolean t184 = 0.0 < in.pSearch4 || (0.0 < w[9] && 0.0 < w[11] && 0.0 < w[12]);
-        final boolean t185 = t183 || t184;
-        final double t186 = t185 ? t181 + t182 : 1.0;
-        final double t187 = w[17] * w[18];
-        final boolean t188 = 0.0 < w[17] && 0.0 < w[18];
-        final boolean t189 = 0.0 < w[16] || t188;
-        final double t190 = t189 ? in.pQuote1 + t187 : 1.0;
-        final double t191 = w[20] * w[21];
-        final boolean t192 = 0.0 < w[20] && 0.0 < w[21];
-        final boolean t193 = 0.0 < w[19] || t192;
-        final double t194 = t193 ? in.pQuote2 + t191 : 1.0;
-        final double t195 = w[23] * w[24];
-        final boolean t196 = 0.0 < w[23] && 0.0 < w[24];
-        final boolean t197 = 0.0 < w[22] || t196;
-        final double t198 = t197 ? in.pQuote3 + t195 : 1.0;
-        final double t199 = w[27] / (t167 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t167);
-        final double t200 = (t166 ? t164 : 1.0) * t199 * w[25];
-        final double t201 = in.pQuote4 + in.pQuote5 * t199 * w[25];
-        final boolean t202 = 0.0 < w[26] && 0.0 < w[28] && (t165 || !t166);
-        final boolean t203 = 0.0 < in.pQuote4 || (0.0 < w[26] && 0.0 < w[28] && 0.0 < w[29]);
-        final boolean t204 = t202 || t203;
-        final double t205 = t204 ? t200 + t201 : 1.0;
-        final double t206 = w[34] * w[35];
-        final boolean t207 = 0.0 < w[34] && 0.0 < w[35];
-        final boolean t208 = 0.0 < w[33] || t207;
-        final double t209 = t208 ? in.pReserve1 + t206 : 1.0;
-        final double t210 = w[37] * w[38];
-        final boolean t211 = 0.0 < w[37] && 0.0 < w[38];
-        final boolean t212 = 0.0 < w[36] || t211;
-        final double t213 = t212 ? in.pReserve2 + t210 : 1.0;
-        final double t214 = w[40] * w[41];
-        final boolean t215 = 0.0 < w[40] && 0.0 < w[41];
-        final boolean t216 = 0.0 < w[39] || t215;
-        final double t217 = t216 ? in.pReserve3 + t214 : 1.0;
-        final double t218 = w[44] / (t171 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t171);
-        final double t219 = (t170 ? t168 : 1.0) * t218 * w[42];
-        final double t220 = in.pReserve4 + in.pReserve5 * t218 * w[42];
-        final boolean t221 = 0.0 < w[43] && 0.0 < w[45] && (t169 || !t170);
-        final boolean t222 = 0.0 < in.pReserve4 || (0.0 < w[43] && 0.0 < w[45] && 0.0 < w[46]);
-        final boolean t223 = t221 || t222;
-        final double t224 = t223 ? t219 + t220 : 1.0;
-        final double t225 = w[0] * w[1] / (t175 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t175);
-        final double t226 = t172 * t225 / (t179 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t179);
-        final double t227 = t176 * t226 / (t186 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t186);
-        final double t228 = in.pSearch1 + in.pSearch2 * t225 + in.pSearch3 * t226 + t182 * t227;
-        final double t229 = w[15] * t228 / (t190 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t190);
-        final double t230 = t187 * t229 / (t194 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t194);
-        final double t231 = t191 * t230 / (t198 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t198);
-        final double t232 = t195 * t231 / (t205 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t205);
-        final double t233 = in.pQuote1 * t229 + in.pQuote2 * t230 + in.pQuote3 * t231 + t201 * t232;
-        final double t234 = in.decline * t233;
-        final double t235 = w[32] * t233 / (t209 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t209);
-        final double t236 = t206 * t235 / (t213 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t213);
-        final double t237 = t210 * t236 / (t217 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t217);
-        final double t238 = t214 * t237 / (t224 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t224);
-        final double t239 = in.pReserve1 * t235 + in.pReserve2 * t236 + in.pReserve3 * t237 + t220 * t238;
-        final double t240 = (t174 ? 0.0 : 1.0) * t225 + (t178 ? 0.0 : 1.0) * t226 + (t185 ? t181 : 1.0) * t227 + (t189 ? 0.0 : 1.0) * t229 + (t193 ? 0.0 : 1.0) * t230;
-        final double t241 = (t197 ? 0.0 : 1.0) * t231 + t240 + (t204 ? t200 : 1.0) * t232 + t234 + (t208 ? 0.0 : 1.0) * t235 + (t212 ? 0.0 : 1.0) * t236;
-        final boolean t242 = 0.0 < w[0] && 0.0 < w[1];
-        final boolean t243 = t173 && t242;
-        final boolean t244 = t177 && t243;
-        final boolean t245 = 0.0 < w[15] && ((t184 && t244) || (0.0 < w[5] && t243) || 0.0 < in.pSearch1 || (0.0 < w[2] && t242));
-        final boolean t246 = t188 && t245;
-        final boolean t247 = t192 && t246;
-        final boolean t248 = t196 && t247;
-        final boolean t249 = (t203 && t248) || (0.0 < w[22] && t247) || (0.0 < w[16] && t245) || (0.0 < w[19] && t246);
-        final boolean t250 = 0.0 < in.decline && t249;
-        final boolean t251 = 0.0 < w[32] && t249;
-        final boolean t252 = t207 && t251;
-        final boolean t253 = t211 && t252;
-        final boolean t254 = t215 && t253;
-        final boolean t255 = (t222 && t254) || (0.0 < w[39] && t253) || (0.0 < w[33] && t251) || (0.0 < w[36] && t252);
-        final boolean t256 = (!t189 && t245) || ((t183 || !t185) && t244) || (!t174 && t242) || (!t178 && t243);
-        final boolean t257 = (!t208 && t251) || t250 || ((t202 || !t204) && t248) || (!t197 && t247) || (!t193 && t246) || t256;
-        final boolean t258 = (0.0 < w[50] && t255) || ((t221 || !t223) && t254) || (!t216 && t253) || (!t212 && t252) || t257;
-        final double t259 = t258 ? (t216 ? 0.0 : 1.0) * t237 + t241 + (t223 ? t219 : 1.0) * t238 + w[49] * t239 : 1.0;
-        final double t260 = t259 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t259;
-        final double t261 = (t234 + w[49] * (t159 / (t158 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t158)) * t239) / t260;
-        final double t262 = 1.0 < t261 ? 1.0 : t261;
-        out.completes.value = t262;
-        out.completes.holds = 0.999 <= t262;
-        final double t263 = w[94] < w[95] ? w[94] : w[95];
-        final double t264 = t263 < w[96] ? t263 : w[96];
-        final double t265 = t264 < w[97] ? t264 : w[97];
-        final double t266 = t265 < w[98] ? t265 : w[98];
-        final double t267 = w[99] * w[100] * w[101] * w[103] * w[109];
-        final double t268 = t266 < t267 ? t266 : t267;
-        final double t269 = t268 < t153 ? t268 : t153;
-        final double t270 = t269 < t154 ? t269 : t154;
-        final double t271 = t270 < t155 ? t270 : t155;
-        final double t272 = t271 < t157 ? t271 : t157;
-        final double t273 = t272 < t158 ? t272 : t158;
-        final double t274 = t163 * t167 * t171 * t175 * t179 * t186 * t190 * t194 * t198 * t205 * t209 * t213 * t217;
-        final double t275 = t274 * t224 * t259;
-        if (3.8561823657909293e-308 <= (t273 < t275 ? t273 : t275) * t262) return -1;
-        final double t276 = w[75] + w[104] * (1.0 + w[76]) + w[105] * (1.0 + w[77]) + w[106] * (1.0 + w[78] * (1.0 + w[102] * (1.0 + w[79])));
-        final double t277 = (w[107] + t276 + 1.0) / w[110];
-        final double t278 = t277 <= 4.49423283715579e+307 ? 1.0 / (t277 < 1.0 ? 1.0 : t277) : 0.0;
-        final double t279 = t266 < t278 ? t266 : t278;
-        final double t280 = t279 < t153 ? t279 : t153;
-        final double t281 = t280 < t154 ? t280 : t154;
-        final double t282 = t281 < t155 ? t281 : t155;
-        final double t283 = t282 < t157 ? t282 : t157;
-        final double t284 = t283 < t158 ? t283 : t158;
-        final double t285 = w[0] + t225 * (1.0 + w[3]) + t226 * (1.0 + w[6]) + t227 * (1.0 + w[8] * (1.0 + t180 * (1.0 + w[13])));
-        final double t286 = t228 + t285 + t229 * (1.0 + w[17]) + t230 * (1.0 + w[20]) + t231 * (1.0 + w[23]) + t232 * (1.0 + w[25] * (1.0 + t199 * (1.0 + w[30])));
-        final double t287 = t233 + t286 + t235 * (1.0 + w[34]) + t236 * (1.0 + w[37]) + t237 * (1.0 + w[40]) + t238 * (1.0 + w[42] * (1.0 + t218 * (1.0 + w[47])));
-        final double t288 = (t239 + t287 + 1.0) / t260;
-        final double t289 = t288 <= 4.49423283715579e+307 ? 1.0 / (t288 < 1.0 ? 1.0 : t288) : 0.0;
-        final boolean t290 = 0.0 < w[81] || (0.0 < w[82] && 0.0 < w[83] && (0.0 < w[84] || (0.0 < w[85] && 0.0 < w[86] && (0.0 < w[87] || (0.0 < w[88] && 0.0 < w[89] && (0.0 < w[90] || (0.0 < w[91] && 0.0 < w[92] && 0.0 < w[93])))))));
-        final boolean t291 = (0.0 < in.digital && t290) || (0.0 < w[74] && 0.0 < w[108] && 0.0 < w[80] && t290);
-        final boolean t292 = (0.0 < w[56] && t291) || (0.0 < w[58] && 0.0 < w[60] && ((0.0 < w[61] && t291) || (0.0 < w[63] && 0.0 < w[65] && ((0.0 < w[66] && t291) || (0.0 < w[68] && 0.0 < w[70] && 0.0 < w[71] && t291)))));
-        final boolean t293 = 3.8561823657909293e-308 <= (t284 < t289 ? t284 : t289) * t262 || (!(t250 || (t255 && 0.0 < w[50] && ((0.0 < w[51] && t291) || (0.0 < w[53] && 0.0 < w[55] && t292)))) && t261 <= 0.0);
-        if (!t293) return 66;
+        // state AfterPay, line 75
+        final double value_AfterPay = in.digital * w[99] + w[74] * w[112];
+
+        // state Pay5, line 73
+        final double leave_Pay5 = w[71] > 0.0 || (w[72] > 0.0 && w[73] > 0.0)
+            ? in.pPay5 + w[72] * w[73] : 1.0;
+        final double value_Pay5 = in.pPay5 * value_AfterPay
+            / (leave_Pay5 < LEAST_NORMAL ? LEAST_NORMAL : leave_Pay5);
+
+        // state Pay4, line 70
+        final double leave_Pay4 = w[66] > 0.0 || (w[68] > 0.0 && w[70] > 0.0)
+            ? in.pPay4 + w[67] * w[69] : 1.0;
+        final double value_Pay4 = (in.pPay4 * value_AfterPay + w[69] * value_Pay5 * w[67])
+            / (leave_Pay4 < LEAST_NORMAL ? LEAST_NORMAL : leave_Pay4);
+
+        // state Pay3, line 67
+        final double leave_Pay3 = w[61] > 0.0 || (w[63] > 0.0 && w[65] > 0.0)
+            ? in.pPay3 + w[62] * w[64] : 1.0;
+        final double value_Pay3 = (in.pPay3 * value_AfterPay + w[64] * value_Pay4 * w[62])
+            / (leave_Pay3 < LEAST_NORMAL ? LEAST_NORMAL : leave_Pay3);
+
+        // state Pay2, line 64
+        final double leave_Pay2 = w[56] > 0.0 || (w[58] > 0.0 && w[60] > 0.0)
+            ? in.pPay2 + w[57] * w[59] : 1.0;
+        final double value_Pay2 = (in.pPay2 * value_AfterPay + w[59] * value_Pay3 * w[57])
+            / (leave_Pay2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Pay2);
+
+        // state Pay1, line 61
+        final double leave_Pay1 = w[51] > 0.0 || (w[53] > 0.0 && w[55] > 0.0)
+            ? in.pPay1 + w[52] * w[54] : 1.0;
+        final double value_Pay1 = (in.pPay1 * value_AfterPay + w[54] * value_Pay2 * w[52])
+            / (leave_Pay1 < LEAST_NORMAL ? LEAST_NORMAL : leave_Pay1);
+
+        // state Search5, line 22
+        final double t1 = w[13] * w[14];
+        final boolean t2 = w[13] > 0.0 && w[14] > 0.0;
+        final boolean t3 = w[12] > 0.0 || t2;
+        final double leave_Search5 = t3 ? in.pSearch5 + t1 : 1.0;
+
+        // state Quote5, line 39
+        final double t4 = w[30] * w[31];
+        final boolean t5 = w[30] > 0.0 && w[31] > 0.0;
+        final boolean t6 = w[29] > 0.0 || t5;
+        final double leave_Quote5 = t6 ? in.pQuote5 + t4 : 1.0;
+
+        // state Reserve5, line 56
+        final double t7 = w[47] * w[48];
+        final boolean t8 = w[47] > 0.0 && w[48] > 0.0;
+        final boolean t9 = w[46] > 0.0 || t8;
+        final double leave_Reserve5 = t9 ? in.pReserve5 + t7 : 1.0;
+
+        // state Search2, line 13
+        final double t10 = w[3] * w[4];
+        final boolean t11 = w[3] > 0.0 && w[4] > 0.0;
+        final boolean t12 = w[2] > 0.0 || t11;
+        final double leave_Search2 = t12 ? in.pSearch2 + t10 : 1.0;
+
+        // state Search3, line 16
+        final double t13 = w[6] * w[7];
+        final boolean t14 = w[6] > 0.0 && w[7] > 0.0;
+        final boolean t15 = w[5] > 0.0 || t14;
+        final double leave_Search3 = t15 ? in.pSearch3 + t13 : 1.0;
+
+        // state RetrySearch4, line 20
+        final double t16 = w[10] / (leave_Search5 < LEAST_NORMAL ? LEAST_NORMAL : leave_Search5);
+
+        // state Search4, line 19
+        final double t17 = (t3 ? t1 : 1.0) * t16 * w[8];
+        final double t18 = in.pSearch4 + in.pSearch5 * t16 * w[8];
+        final boolean t19 = w[9] > 0.0 && w[11] > 0.0 && (t2 || !t3);
+        final boolean t20 = in.pSearch4 > 0.0 || (w[9] > 0.0 && w[11] > 0.0 && w[12] > 0.0);
+        final boolean t21 = t19 || t20;
+        final double leave_Search4 = t21 ? t17 + t18 : 1.0;
+
+        // state Quote1, line 27
+        final double t22 = w[17] * w[18];
+        final boolean t23 = w[17] > 0.0 && w[18] > 0.0;
+        final boolean t24 = w[16] > 0.0 || t23;
+        final double leave_Quote1 = t24 ? in.pQuote1 + t22 : 1.0;
+
+        // state Quote2, line 30
+        final double t25 = w[20] * w[21];
+        final boolean t26 = w[20] > 0.0 && w[21] > 0.0;
+        final boolean t27 = w[19] > 0.0 || t26;
+        final double leave_Quote2 = t27 ? in.pQuote2 + t25 : 1.0;
+
+        // state Quote3, line 33
+        final double t28 = w[23] * w[24];
+        final boolean t29 = w[23] > 0.0 && w[24] > 0.0;
+        final boolean t30 = w[22] > 0.0 || t29;
+        final double leave_Quote3 = t30 ? in.pQuote3 + t28 : 1.0;
+
+        // state RetryQuote4, line 37
+        final double t31 = w[27] / (leave_Quote5 < LEAST_NORMAL ? LEAST_NORMAL : leave_Quote5);
+
+        // state Quote4, line 36
+        final double t32 = (t6 ? t4 : 1.0) * t31 * w[25];
+        final double t33 = in.pQuote4 + in.pQuote5 * t31 * w[25];
+        final boolean t34 = w[26] > 0.0 && w[28] > 0.0 && (t5 || !t6);
+        final boolean t35 = in.pQuote4 > 0.0 || (w[26] > 0.0 && w[28] > 0.0 && w[29] > 0.0);
+        final boolean t36 = t34 || t35;
+        final double leave_Quote4 = t36 ? t32 + t33 : 1.0;
+
+        // state Reserve1, line 44
+        final double t37 = w[34] * w[35];
+        final boolean t38 = w[34] > 0.0 && w[35] > 0.0;
+        final boolean t39 = w[33] > 0.0 || t38;
+        final double leave_Reserve1 = t39 ? in.pReserve1 + t37 : 1.0;
+
+        // state Reserve2, line 47
+        final double t40 = w[37] * w[38];
+        final boolean t41 = w[37] > 0.0 && w[38] > 0.0;
+        final boolean t42 = w[36] > 0.0 || t41;
+        final double leave_Reserve2 = t42 ? in.pReserve2 + t40 : 1.0;
+
+        // state Reserve3, line 50
+        final double t43 = w[40] * w[41];
+        final boolean t44 = w[40] > 0.0 && w[41] > 0.0;
+        final boolean t45 = w[39] > 0.0 || t44;
+        final double leave_Reserve3 = t45 ? in.pReserve3 + t43 : 1.0;
+
+        // state RetryReserve4, line 54
+        final double t46 = w[44] / (leave_Reserve5 < LEAST_NORMAL ? LEAST_NORMAL : leave_Reserve5);
+
+        // state Reserve4, line 53
+        final double t47 = (t9 ? t7 : 1.0) * t46 * w[42];
+        final double t48 = in.pReserve4 + in.pReserve5 * t46 * w[42];
+        final boolean t49 = w[43] > 0.0 && w[45] > 0.0 && (t8 || !t9);
+        final boolean t50 = in.pReserve4 > 0.0 || (w[43] > 0.0 && w[45] > 0.0 && w[46] > 0.0);
+        final boolean t51 = t49 || t50;
+        final double leave_Reserve4 = t51 ? t47 + t48 : 1.0;
+
+        // state Search1, line 10
+        final double t52 = w[0] * w[1]
+            / (leave_Search2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Search2);
+        final double t53 = t10 * t52
+            / (leave_Search3 < LEAST_NORMAL ? LEAST_NORMAL : leave_Search3);
+        final double t54 = t13 * t53
+            / (leave_Search4 < LEAST_NORMAL ? LEAST_NORMAL : leave_Search4);
+        final double t55 = in.pSearch1 + in.pSearch2 * t52 + in.pSearch3 * t53 + t18 * t54;
+        final double t56 = w[15] * t55
+            / (leave_Quote1 < LEAST_NORMAL ? LEAST_NORMAL : leave_Quote1);
+        final double t57 = t22 * t56 / (leave_Quote2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Quote2);
+        final double t58 = t25 * t57 / (leave_Quote3 < LEAST_NORMAL ? LEAST_NORMAL : leave_Quote3);
+        final double t59 = t28 * t58 / (leave_Quote4 < LEAST_NORMAL ? LEAST_NORMAL : leave_Quote4);
+        final double t60 = in.pQuote1 * t56 + in.pQuote2 * t57 + in.pQuote3 * t58 + t33 * t59;
+        final double t61 = in.decline * t60;
+        final double t62 = w[32] * t60
+            / (leave_Reserve1 < LEAST_NORMAL ? LEAST_NORMAL : leave_Reserve1);
+        final double t63 = t37 * t62
+            / (leave_Reserve2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Reserve2);
+        final double t64 = t40 * t63
+            / (leave_Reserve3 < LEAST_NORMAL ? LEAST_NORMAL : leave_Reserve3);
+        final double t65 = t43 * t64
+            / (leave_Reserve4 < LEAST_NORMAL ? LEAST_NORMAL : leave_Reserve4);
+        final double t66 = in.pReserve1 * t62 + in.pReserve2 * t63 + in.pReserve3 * t64 + t48 * t65;
+        final double t67 = (t12 ? 0.0 : 1.0) * t52 + (t15 ? 0.0 : 1.0) * t53
+            + (t21 ? t17 : 1.0) * t54 + (t24 ? 0.0 : 1.0) * t56 + (t27 ? 0.0 : 1.0) * t57;
+        final double t68 = (t30 ? 0.0 : 1.0) * t58 + t67 + (t36 ? t32 : 1.0) * t59 + t61
+            + (t39 ? 0.0 : 1.0) * t62 + (t42 ? 0.0 : 1.0) * t63;
+        final boolean t69 = w[0] > 0.0 && w[1] > 0.0;
+        final boolean t70 = t11 && t69;
+        final boolean t71 = t14 && t70;
+        final boolean t72 = w[15] > 0.0
+            && ((t20 && t71) || (w[5] > 0.0 && t70) || in.pSearch1 > 0.0 || (w[2] > 0.0 && t69));
+        final boolean t73 = t23 && t72;
+        final boolean t74 = t26 && t73;
+        final boolean t75 = t29 && t74;
+        final boolean t76 = (t35 && t75) || (w[22] > 0.0 && t74) || (w[16] > 0.0 && t72)
+            || (w[19] > 0.0 && t73);
+        final boolean t77 = in.decline > 0.0 && t76;
+        final boolean t78 = w[32] > 0.0 && t76;
+        final boolean t79 = t38 && t78;
+        final boolean t80 = t41 && t79;
+        final boolean t81 = t44 && t80;
+        final boolean t82 = (t50 && t81) || (w[39] > 0.0 && t80) || (w[33] > 0.0 && t78)
+            || (w[36] > 0.0 && t79);
+        final boolean t83 = (!t24 && t72) || ((t19 || !t21) && t71) || (!t12 && t69)
+            || (!t15 && t70);
+        final boolean t84 = (!t39 && t78) || t77 || ((t34 || !t36) && t75) || (!t30 && t74)
+            || (!t27 && t73) || t83;
+        final boolean t85 = (w[50] > 0.0 && t82) || ((t49 || !t51) && t81) || (!t45 && t80)
+            || (!t42 && t79) || t84;
+        final double leave_Search1 = t85
+            ? (t45 ? 0.0 : 1.0) * t64 + t68 + (t51 ? t47 : 1.0) * t65 + w[49] * t66 : 1.0;
+        final double leave_Search1_floored = leave_Search1 < LEAST_NORMAL ? LEAST_NORMAL
+            : leave_Search1;
+        final double value_Search1 = (t61 + w[49] * value_Pay1 * t66) / leave_Search1_floored;
+
+        // requirement completes, line 110
+        final double completes_value = value_Search1 > 1.0 ? 1.0 : value_Search1;
+        out.completes.value = completes_value;
+        out.completes.holds = completes_value >= 0.999;
+
+        // underflow cannot have harmed a value that is far above the least number
+        final double t86 = w[94] < w[95] ? w[94] : w[95];
+        final double t87 = t86 < w[96] ? t86 : w[96];
+        final double t88 = t87 < w[97] ? t87 : w[97];
+        final double t89 = t88 < w[98] ? t88 : w[98];
+        final double t90 = w[100] * w[101] * w[102] * w[104] * w[110];
+        final double t91 = t89 < t90 ? t89 : t90;
+        final double t92 = t91 < leave_Pay5 ? t91 : leave_Pay5;
+        final double t93 = t92 < leave_Pay4 ? t92 : leave_Pay4;
+        final double t94 = t93 < leave_Pay3 ? t93 : leave_Pay3;
+        final double t95 = t94 < leave_Pay2 ? t94 : leave_Pay2;
+        final double t96 = t95 < leave_Pay1 ? t95 : leave_Pay1;
+        final double t97 = leave_Search5 * leave_Quote5 * leave_Reserve5 * leave_Search2
+            * leave_Search3 * leave_Search4 * leave_Quote1 * leave_Quote2 * leave_Quote3
+            * leave_Quote4 * leave_Reserve1 * leave_Reserve2 * leave_Reserve3;
+        final double t98 = t97 * leave_Reserve4 * leave_Search1;
+        if ((t96 < t98 ? t96 : t98) * completes_value >= 3.8561823657909293e-308) {
+            return -1;
+        }
+
+        // few inputs come this far; logic tells an exact 0 from an underflow
+        final double t99 = w[75] + w[105] * (1.0 + w[76]) + w[106] * (1.0 + w[77])
+            + w[107] * (1.0 + w[78] * (1.0 + w[103] * (1.0 + w[79])));
+        final double t100 = (w[108] + t99 + 1.0) / w[111];
+        final double t101 = t100 <= MOST_NORMAL ? 1.0 / (t100 < 1.0 ? 1.0 : t100) : 0.0;
+        final double t102 = t89 < t101 ? t89 : t101;
+        final double t103 = t102 < leave_Pay5 ? t102 : leave_Pay5;
+        final double t104 = t103 < leave_Pay4 ? t103 : leave_Pay4;
+        final double t105 = t104 < leave_Pay3 ? t104 : leave_Pay3;
+        final double t106 = t105 < leave_Pay2 ? t105 : leave_Pay2;
+        final double t107 = t106 < leave_Pay1 ? t106 : leave_Pay1;
+        final double t108 = w[0] + t52 * (1.0 + w[3]) + t53 * (1.0 + w[6])
+            + t54 * (1.0 + w[8] * (1.0 + t16 * (1.0 + w[13])));
+        final double t109 = t55 + t108 + t56 * (1.0 + w[17]) + t57 * (1.0 + w[20])
+            + t58 * (1.0 + w[23]) + t59 * (1.0 + w[25] * (1.0 + t31 * (1.0 + w[30])));
+        final double t110 = t60 + t109 + t62 * (1.0 + w[34]) + t63 * (1.0 + w[37])
+            + t64 * (1.0 + w[40]) + t65 * (1.0 + w[42] * (1.0 + t46 * (1.0 + w[47])));
+        final double t111 = (t66 + t110 + 1.0) / leave_Search1_floored;
+        final double t112 = t111 <= MOST_NORMAL ? 1.0 / (t111 < 1.0 ? 1.0 : t111) : 0.0;
+        final boolean t113 = w[81] > 0.0
+            || (w[82] > 0.0 && w[83] > 0.0
+                && (w[84] > 0.0 || (w[85] > 0.0 && w[86] > 0.0
+                    && (w[87] > 0.0 || (w[88] > 0.0 && w[89] > 0.0
+                    && (w[90] > 0.0 || (w[91] > 0.0 && w[92] > 0.0 && w[93] > 0.0)))))));
+        final boolean t114 = (in.digital > 0.0 && t113)
+            || (w[74] > 0.0 && w[109] > 0.0 && w[80] > 0.0 && t113);
+        final boolean t115 = (w[56] > 0.0 && t114)
+            || (w[58] > 0.0 && w[60] > 0.0
+                && ((w[61] > 0.0 && t114)
+                    || (w[63] > 0.0 && w[65] > 0.0
+                    && ((w[66] > 0.0 && t114)
+                    || (w[68] > 0.0 && w[70] > 0.0 && w[71] > 0.0 && t114)))));
+        final boolean t116 = (t107 < t112 ? t107 : t112) * completes_value
+            >= 3.8561823657909293e-308
+            || (!(t77 || (t82 && w[50] > 0.0
+                    && ((w[51] > 0.0 && t114) || (w[53] > 0.0 && w[55] > 0.0 && t115))))
+                && value_Search1 <= 0.0);
+        if (!t116) {
+            return UNDERFLOW;
+        }
         return 0;
     }
 }

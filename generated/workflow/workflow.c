@@ -6,7 +6,7 @@
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math for this file"
+#error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
 #endif
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
@@ -15,6 +15,13 @@
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
 typedef char workflow_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
+
+/* The least positive number. */
+#define WORKFLOW_LEAST 5e-324
+/* The least number that has all its digits. */
+#define WORKFLOW_LEAST_NORMAL 2.2250738585072014e-308
+/* The most whose inverse has all its digits. */
+#define WORKFLOW_MOST_NORMAL 4.49423283715579e+307
 
 /* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
  * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
@@ -46,7 +53,7 @@ static inline int workflow_outside(const double *values, int count, double high)
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool workflow_is_ieee(void) {
-    static const double least = 5e-324;
+    static const double least = WORKFLOW_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
     return 0 < x + x;
@@ -55,336 +62,660 @@ static bool workflow_is_ieee(void) {
 #endif
 }
 
-static int workflow_part1(const workflow_params *in, workflow_results *out, double *w) {
+static int workflow_compute(const workflow_params *in, workflow_results *out, double *w) {
     (void)in, (void)out, (void)w;
+    /* each parameter is in its range */
     {
-        const double given[16] = {in->refine, in->decline, in->more, in->digital, in->resend, in->pSearch1, in->rSearch1, in->pSearch2, in->rSearch2, in->pSearch3, in->rSearch3, in->pSearch4, in->rSearch4, in->pSearch5, in->rSearch5, in->pQuote1};
+        const double given[16] = {in->refine, in->decline, in->more, in->digital, in->resend,
+            in->pSearch1, in->rSearch1, in->pSearch2, in->rSearch2, in->pSearch3, in->rSearch3,
+            in->pSearch4, in->rSearch4, in->pSearch5, in->rSearch5, in->pQuote1};
         const int bad = workflow_outside(given, 16, 1.0);
-        if (bad >= 0) { return WORKFLOW_RANGE_refine + bad; }
+        if (bad >= 0) {
+            return WORKFLOW_RANGE_refine + bad;
+        }
     }
     {
-        const double given[16] = {in->rQuote1, in->pQuote2, in->rQuote2, in->pQuote3, in->rQuote3, in->pQuote4, in->rQuote4, in->pQuote5, in->rQuote5, in->pReserve1, in->rReserve1, in->pReserve2, in->rReserve2, in->pReserve3, in->rReserve3, in->pReserve4};
+        const double given[16] = {in->rQuote1, in->pQuote2, in->rQuote2, in->pQuote3, in->rQuote3,
+            in->pQuote4, in->rQuote4, in->pQuote5, in->rQuote5, in->pReserve1, in->rReserve1,
+            in->pReserve2, in->rReserve2, in->pReserve3, in->rReserve3, in->pReserve4};
         const int bad = workflow_outside(given, 16, 1.0);
-        if (bad >= 0) { return WORKFLOW_RANGE_rQuote1 + bad; }
+        if (bad >= 0) {
+            return WORKFLOW_RANGE_rQuote1 + bad;
+        }
     }
     {
-        const double given[16] = {in->rReserve4, in->pReserve5, in->rReserve5, in->pPay1, in->rPay1, in->pPay2, in->rPay2, in->pPay3, in->rPay3, in->pPay4, in->rPay4, in->pPay5, in->rPay5, in->pShip1, in->rShip1, in->pShip2};
+        const double given[16] = {in->rReserve4, in->pReserve5, in->rReserve5, in->pPay1,
+            in->rPay1, in->pPay2, in->rPay2, in->pPay3, in->rPay3, in->pPay4, in->rPay4, in->pPay5,
+            in->rPay5, in->pShip1, in->rShip1, in->pShip2};
         const int bad = workflow_outside(given, 16, 1.0);
-        if (bad >= 0) { return WORKFLOW_RANGE_rReserve4 + bad; }
+        if (bad >= 0) {
+            return WORKFLOW_RANGE_rReserve4 + bad;
+        }
     }
     {
-        const double given[16] = {in->rShip2, in->pShip3, in->rShip3, in->pShip4, in->rShip4, in->pShip5, in->rShip5, in->pNotify1, in->rNotify1, in->pNotify2, in->rNotify2, in->pNotify3, in->rNotify3, in->pNotify4, in->rNotify4, in->pNotify5};
+        const double given[16] = {in->rShip2, in->pShip3, in->rShip3, in->pShip4, in->rShip4,
+            in->pShip5, in->rShip5, in->pNotify1, in->rNotify1, in->pNotify2, in->rNotify2,
+            in->pNotify3, in->rNotify3, in->pNotify4, in->rNotify4, in->pNotify5};
         const int bad = workflow_outside(given, 16, 1.0);
-        if (bad >= 0) { return WORKFLOW_RANGE_rShip2 + bad; }
+        if (bad >= 0) {
+            return WORKFLOW_RANGE_rShip2 + bad;
+        }
     }
     {
         const double given[1] = {in->rNotify5};
         const int bad = workflow_outside(given, 1, 1.0);
-        if (bad >= 0) { return WORKFLOW_RANGE_rNotify5 + bad; }
+        if (bad >= 0) {
+            return WORKFLOW_RANGE_rNotify5 + bad;
+        }
     }
-    const double t1 = 1.0 - in->pSearch1;
-    const double t2 = 1.0 - in->rSearch1;
-    const bool t3 = 0.0 < in->pSearch2;
-    const double t4 = 1.0 - in->pSearch2;
-    const double t5 = 1.0 - in->rSearch2;
-    const bool t6 = 0.0 < in->pSearch3;
-    const double t7 = 1.0 - in->pSearch3;
-    const double t8 = 1.0 - in->rSearch3;
-    const double t9 = 1.0 - in->pSearch4;
-    const bool t10 = 0.0 < t9;
-    const double t11 = 1.0 - in->rSearch4;
-    const bool t12 = 0.0 < t11;
-    const bool t13 = 0.0 < in->pSearch5;
-    const double t14 = 1.0 - in->pSearch5;
-    const double t15 = 1.0 - in->rSearch5;
-    const double t16 = 1.0 - in->refine;
-    const bool t17 = 0.0 < in->pQuote1;
-    const double t18 = 1.0 - in->pQuote1;
-    const double t19 = 1.0 - in->rQuote1;
-    const bool t20 = 0.0 < in->pQuote2;
-    const double t21 = 1.0 - in->pQuote2;
-    const double t22 = 1.0 - in->rQuote2;
-    const bool t23 = 0.0 < in->pQuote3;
-    const double t24 = 1.0 - in->pQuote3;
-    const double t25 = 1.0 - in->rQuote3;
-    const double t26 = 1.0 - in->pQuote4;
-    const bool t27 = 0.0 < t26;
-    const double t28 = 1.0 - in->rQuote4;
-    const bool t29 = 0.0 < t28;
-    const bool t30 = 0.0 < in->pQuote5;
-    const double t31 = 1.0 - in->pQuote5;
-    const double t32 = 1.0 - in->rQuote5;
-    const double t33 = 1.0 - in->decline;
-    const bool t34 = 0.0 < in->pReserve1;
-    const double t35 = 1.0 - in->pReserve1;
-    const double t36 = 1.0 - in->rReserve1;
-    const bool t37 = 0.0 < in->pReserve2;
-    const double t38 = 1.0 - in->pReserve2;
-    const double t39 = 1.0 - in->rReserve2;
-    const bool t40 = 0.0 < in->pReserve3;
-    const double t41 = 1.0 - in->pReserve3;
-    const double t42 = 1.0 - in->rReserve3;
-    const double t43 = 1.0 - in->pReserve4;
-    const bool t44 = 0.0 < t43;
-    const double t45 = 1.0 - in->rReserve4;
-    const bool t46 = 0.0 < t45;
-    const bool t47 = 0.0 < in->pReserve5;
-    const double t48 = 1.0 - in->pReserve5;
-    const double t49 = 1.0 - in->rReserve5;
-    const double t50 = 1.0 - in->more;
-    const bool t51 = 0.0 < t50;
-    const bool t52 = 0.0 < in->pPay1;
-    const double t53 = 1.0 - in->pPay1;
-    const bool t54 = 0.0 < t53;
-    const double t55 = 1.0 - in->rPay1;
-    const bool t56 = 0.0 < t55;
-    const bool t57 = 0.0 < in->pPay2;
-    const double t58 = 1.0 - in->pPay2;
-    const bool t59 = 0.0 < t58;
-    const double t60 = 1.0 - in->rPay2;
-    const bool t61 = 0.0 < t60;
-    const bool t62 = 0.0 < in->pPay3;
-    const double t63 = 1.0 - in->pPay3;
-    const bool t64 = 0.0 < t63;
-    const double t65 = 1.0 - in->rPay3;
-    const bool t66 = 0.0 < t65;
-    const bool t67 = 0.0 < in->pPay4;
-    const double t68 = 1.0 - in->pPay4;
-    const bool t69 = 0.0 < t68;
-    const double t70 = 1.0 - in->rPay4;
-    const bool t71 = 0.0 < t70;
-    const bool t72 = 0.0 < in->pPay5;
-    const double t73 = 1.0 - in->pPay5;
-    const double t74 = 1.0 - in->rPay5;
-    const double t75 = 1.0 - in->digital;
-    const double t76 = 1.0 - in->pShip1;
-    const double t77 = 1.0 - in->rShip1;
-    const bool t78 = 0.0 < in->pShip2;
-    const double t79 = 1.0 - in->pShip2;
-    const double t80 = 1.0 - in->rShip2;
-    const bool t81 = 0.0 < in->pShip3;
-    const double t82 = 1.0 - in->pShip3;
-    const double t83 = 1.0 - in->rShip3;
-    const double t84 = 1.0 - in->pShip4;
-    const bool t85 = 0.0 < t84;
-    const double t86 = 1.0 - in->rShip4;
-    const bool t87 = 0.0 < t86;
-    const bool t88 = 0.0 < in->pShip5;
-    const double t89 = 1.0 - in->pShip5;
-    const double t90 = 1.0 - in->rShip5;
-    const double t91 = 1.0 - in->resend;
-    const bool t92 = 0.0 < t91;
-    const bool t93 = 0.0 < in->pNotify1;
-    const double t94 = 1.0 - in->pNotify1;
-    const bool t95 = 0.0 < t94;
-    const double t96 = 1.0 - in->rNotify1;
-    const bool t97 = 0.0 < t96;
-    const bool t98 = 0.0 < in->pNotify2;
-    const double t99 = 1.0 - in->pNotify2;
-    const bool t100 = 0.0 < t99;
-    const double t101 = 1.0 - in->rNotify2;
-    const bool t102 = 0.0 < t101;
-    const bool t103 = 0.0 < in->pNotify3;
-    const double t104 = 1.0 - in->pNotify3;
-    const bool t105 = 0.0 < t104;
-    const double t106 = 1.0 - in->rNotify3;
-    const bool t107 = 0.0 < t106;
-    const bool t108 = 0.0 < in->pNotify4;
-    const double t109 = 1.0 - in->pNotify4;
-    const bool t110 = 0.0 < t109;
-    const double t111 = 1.0 - in->rNotify4;
-    const bool t112 = 0.0 < t111;
-    const bool t113 = 0.0 < in->pNotify5;
-    const double t114 = 1.0 - in->pNotify5;
-    const double t115 = 1.0 - in->rNotify5;
-    const double t116 = t113 || (0.0 < t114 && 0.0 < t115) ? in->pNotify5 + t114 * t115 : 1.0;
-    const double t117 = t108 || (t110 && t112) ? in->pNotify4 + t109 * t111 : 1.0;
-    const double t118 = t103 || (t105 && t107) ? in->pNotify3 + t104 * t106 : 1.0;
-    const double t119 = (in->pNotify3 + t106 * ((in->pNotify4 + t111 * (in->pNotify5 / (2.2250738585072014e-308 < t116 ? t116 : 2.2250738585072014e-308)) * t109) / (t117 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t117)) * t104) / (t118 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t118);
-    const double t120 = t98 || (t100 && t102) ? in->pNotify2 + t99 * t101 : 1.0;
-    const double t121 = t93 || (t95 && t97) ? in->pNotify1 + t94 * t96 : 1.0;
-    const double t122 = (in->pNotify1 + t96 * ((in->pNotify2 + t101 * t119 * t99) / (t120 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t120)) * t94) / (t121 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t121);
-    const double t123 = t89 * t90;
-    const bool t124 = 0.0 < t89 && 0.0 < t90;
-    const bool t125 = t88 || t124;
-    const double t126 = t125 ? in->pShip5 + t123 : 1.0;
-    const double t127 = t79 * t80;
-    const bool t128 = 0.0 < t79 && 0.0 < t80;
-    const bool t129 = t78 || t128;
-    const double t130 = t129 ? in->pShip2 + t127 : 1.0;
-    const double t131 = t82 * t83;
-    const bool t132 = 0.0 < t82 && 0.0 < t83;
-    const bool t133 = t81 || t132;
-    const double t134 = t133 ? in->pShip3 + t131 : 1.0;
-    const double t135 = t86 / (t126 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t126);
-    const double t136 = (t125 ? t123 : 1.0) * t135 * t84;
-    const double t137 = in->pShip4 + in->pShip5 * t135 * t84;
-    const bool t138 = t85 && t87 && (t124 || !t125);
-    const bool t139 = 0.0 < in->pShip4 || (t85 && t87 && t88);
-    const bool t140 = t138 || t139;
-    const double t141 = t140 ? t136 + t137 : 1.0;
-    const double t142 = t76 * t77 / (t130 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t130);
-    const double t143 = t127 * t142 / (t134 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t134);
-    const double t144 = t131 * t143 / (t141 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t141);
-    const double t145 = in->pShip1 + in->pShip2 * t142 + in->pShip3 * t143 + t137 * t144;
-    const bool t146 = 0.0 < t76 && 0.0 < t77;
-    const bool t147 = t128 && t146;
-    const bool t148 = t132 && t147;
-    const bool t149 = (t139 && t148) || (t81 && t147) || 0.0 < in->pShip1 || (t78 && t146);
-    const double t150 = (t92 && t149) || ((t138 || !t140) && t148) || (!t129 && t146) || (!t133 && t147) ? (t129 ? 0.0 : 1.0) * t142 + (t133 ? 0.0 : 1.0) * t143 + (t140 ? t136 : 1.0) * t144 + t91 * t145 : 1.0;
-    const double t151 = t150 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t150;
-    const double t152 = in->digital * t122 + t75 * (t91 * t122 * t145 / t151);
-    const double t153 = t72 || (0.0 < t73 && 0.0 < t74) ? in->pPay5 + t73 * t74 : 1.0;
-    const double t154 = t67 || (t69 && t71) ? in->pPay4 + t68 * t70 : 1.0;
-    const double t155 = t62 || (t64 && t66) ? in->pPay3 + t63 * t65 : 1.0;
-    const double t156 = in->pPay3 * t152 + t65 * ((in->pPay4 * t152 + t70 * (in->pPay5 * t152 / (t153 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t153)) * t68) / (t154 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t154)) * t63;
-    const double t157 = t57 || (t59 && t61) ? in->pPay2 + t58 * t60 : 1.0;
-    const double t158 = t52 || (t54 && t56) ? in->pPay1 + t53 * t55 : 1.0;
-    const double t159 = in->pPay1 * t152 + t55 * ((in->pPay2 * t152 + t60 * (t156 / (t155 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t155)) * t58) / (t157 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t157)) * t53;
-    const double t160 = t14 * t15;
-    const bool t161 = 0.0 < t14 && 0.0 < t15;
-    const bool t162 = t13 || t161;
-    const double t163 = t162 ? in->pSearch5 + t160 : 1.0;
-    const double t164 = t31 * t32;
-    const bool t165 = 0.0 < t31 && 0.0 < t32;
-    const bool t166 = t30 || t165;
-    const double t167 = t166 ? in->pQuote5 + t164 : 1.0;
-    const double t168 = t48 * t49;
-    const bool t169 = 0.0 < t48 && 0.0 < t49;
-    const bool t170 = t47 || t169;
-    const double t171 = t170 ? in->pReserve5 + t168 : 1.0;
-    const double t172 = t4 * t5;
-    const bool t173 = 0.0 < t4 && 0.0 < t5;
-    const bool t174 = t3 || t173;
-    const double t175 = t174 ? in->pSearch2 + t172 : 1.0;
-    const double t176 = t7 * t8;
-    const bool t177 = 0.0 < t7 && 0.0 < t8;
-    const bool t178 = t6 || t177;
-    const double t179 = t178 ? in->pSearch3 + t176 : 1.0;
-    const double t180 = t11 / (t163 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t163);
-    const double t181 = (t162 ? t160 : 1.0) * t180 * t9;
-    const double t182 = in->pSearch4 + in->pSearch5 * t180 * t9;
-    const bool t183 = t10 && t12 && (t161 || !t162);
-    const bool t184 = 0.0 < in->pSearch4 || (t10 && t12 && t13);
-    const bool t185 = t183 || t184;
-    const double t186 = t185 ? t181 + t182 : 1.0;
-    const double t187 = t18 * t19;
-    const bool t188 = 0.0 < t18 && 0.0 < t19;
-    const bool t189 = t17 || t188;
-    const double t190 = t189 ? in->pQuote1 + t187 : 1.0;
-    const double t191 = t21 * t22;
-    const bool t192 = 0.0 < t21 && 0.0 < t22;
-    const bool t193 = t20 || t192;
-    const double t194 = t193 ? in->pQuote2 + t191 : 1.0;
-    const double t195 = t24 * t25;
-    const bool t196 = 0.0 < t24 && 0.0 < t25;
-    const bool t197 = t23 || t196;
-    const double t198 = t197 ? in->pQuote3 + t195 : 1.0;
-    const double t199 = t28 / (t167 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t167);
-    const double t200 = (t166 ? t164 : 1.0) * t199 * t26;
-    const double t201 = in->pQuote4 + in->pQuote5 * t199 * t26;
-    const bool t202 = t27 && t29 && (t165 || !t166);
-    const bool t203 = 0.0 < in->pQuote4 || (t27 && t29 && t30);
-    const bool t204 = t202 || t203;
-    const double t205 = t204 ? t200 + t201 : 1.0;
-    const double t206 = t35 * t36;
-    const bool t207 = 0.0 < t35 && 0.0 < t36;
-    const bool t208 = t34 || t207;
-    const double t209 = t208 ? in->pReserve1 + t206 : 1.0;
-    const double t210 = t38 * t39;
-    const bool t211 = 0.0 < t38 && 0.0 < t39;
-    const bool t212 = t37 || t211;
-    const double t213 = t212 ? in->pReserve2 + t210 : 1.0;
-    const double t214 = t41 * t42;
-    const bool t215 = 0.0 < t41 && 0.0 < t42;
-    const bool t216 = t40 || t215;
-    const double t217 = t216 ? in->pReserve3 + t214 : 1.0;
-    const double t218 = t45 / (t171 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t171);
-    const double t219 = (t170 ? t168 : 1.0) * t218 * t43;
-    const double t220 = in->pReserve4 + in->pReserve5 * t218 * t43;
-    const bool t221 = t44 && t46 && (t169 || !t170);
-    const bool t222 = 0.0 < in->pReserve4 || (t44 && t46 && t47);
-    const bool t223 = t221 || t222;
-    const double t224 = t223 ? t219 + t220 : 1.0;
-    const double t225 = t1 * t2 / (t175 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t175);
-    const double t226 = t172 * t225 / (t179 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t179);
-    const double t227 = t176 * t226 / (t186 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t186);
-    const double t228 = in->pSearch1 + in->pSearch2 * t225 + in->pSearch3 * t226 + t182 * t227;
-    const double t229 = t16 * t228 / (t190 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t190);
-    const double t230 = t187 * t229 / (t194 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t194);
-    const double t231 = t191 * t230 / (t198 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t198);
-    const double t232 = t195 * t231 / (t205 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t205);
-    const double t233 = in->pQuote1 * t229 + in->pQuote2 * t230 + in->pQuote3 * t231 + t201 * t232;
-    const double t234 = in->decline * t233;
-    const double t235 = t33 * t233 / (t209 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t209);
-    const double t236 = t206 * t235 / (t213 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t213);
-    const double t237 = t210 * t236 / (t217 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t217);
-    const double t238 = t214 * t237 / (t224 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t224);
-    const double t239 = in->pReserve1 * t235 + in->pReserve2 * t236 + in->pReserve3 * t237 + t220 * t238;
-    const double t240 = (t174 ? 0.0 : 1.0) * t225 + (t178 ? 0.0 : 1.0) * t226 + (t185 ? t181 : 1.0) * t227 + (t189 ? 0.0 : 1.0) * t229 + (t193 ? 0.0 : 1.0) * t230;
-    const double t241 = (t197 ? 0.0 : 1.0) * t231 + t240 + (t204 ? t200 : 1.0) * t232 + t234 + (t208 ? 0.0 : 1.0) * t235 + (t212 ? 0.0 : 1.0) * t236;
-    const bool t242 = 0.0 < t1 && 0.0 < t2;
-    const bool t243 = t173 && t242;
-    const bool t244 = t177 && t243;
-    const bool t245 = 0.0 < t16 && ((t184 && t244) || (t6 && t243) || 0.0 < in->pSearch1 || (t3 && t242));
-    const bool t246 = t188 && t245;
-    const bool t247 = t192 && t246;
-    const bool t248 = t196 && t247;
-    const bool t249 = (t203 && t248) || (t23 && t247) || (t17 && t245) || (t20 && t246);
-    const bool t250 = 0.0 < in->decline && t249;
-    const bool t251 = 0.0 < t33 && t249;
-    const bool t252 = t207 && t251;
-    const bool t253 = t211 && t252;
-    const bool t254 = t215 && t253;
-    const bool t255 = (t222 && t254) || (t40 && t253) || (t34 && t251) || (t37 && t252);
-    const bool t256 = (!t189 && t245) || ((t183 || !t185) && t244) || (!t174 && t242) || (!t178 && t243);
-    const bool t257 = (!t208 && t251) || t250 || ((t202 || !t204) && t248) || (!t197 && t247) || (!t193 && t246) || t256;
-    const bool t258 = (t51 && t255) || ((t221 || !t223) && t254) || (!t216 && t253) || (!t212 && t252) || t257;
-    const double t259 = t258 ? (t216 ? 0.0 : 1.0) * t237 + t241 + (t223 ? t219 : 1.0) * t238 + t50 * t239 : 1.0;
-    const double t260 = t259 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t259;
-    const double t261 = (t234 + t50 * (t159 / (t158 < 2.2250738585072014e-308 ? 2.2250738585072014e-308 : t158)) * t239) / t260;
-    const double t262 = 1.0 < t261 ? 1.0 : t261;
-    out->completes.value = t262;
-    out->completes.holds = 0.999 <= t262;
-    const double t263 = t116 < t117 ? t116 : t117;
-    const double t264 = t263 < t118 ? t263 : t118;
-    const double t265 = t264 < t120 ? t264 : t120;
-    const double t266 = t265 < t121 ? t265 : t121;
-    const double t267 = t126 * t130 * t134 * t141 * t150;
-    const double t268 = t266 < t267 ? t266 : t267;
-    const double t269 = t268 < t153 ? t268 : t153;
-    const double t270 = t269 < t154 ? t269 : t154;
-    const double t271 = t270 < t155 ? t270 : t155;
-    const double t272 = t271 < t157 ? t271 : t157;
-    const double t273 = t272 < t158 ? t272 : t158;
-    const double t274 = t163 * t167 * t171 * t175 * t179 * t186 * t190 * t194 * t198 * t205 * t209 * t213 * t217;
-    const double t275 = t274 * t224 * t259;
-    if (3.8561823657909293e-308 <= (t273 < t275 ? t273 : t275) * t262) return WORKFLOW_OK;
-    const double t276 = t76 + t142 * (1.0 + t79) + t143 * (1.0 + t82) + t144 * (1.0 + t84 * (1.0 + t135 * (1.0 + t89)));
-    const double t277 = (t145 + t276 + 1.0) / t151;
-    const double t278 = t277 <= 4.49423283715579e+307 ? 1.0 / (t277 < 1.0 ? 1.0 : t277) : 0.0;
-    const double t279 = t266 < t278 ? t266 : t278;
-    const double t280 = t279 < t153 ? t279 : t153;
-    const double t281 = t280 < t154 ? t280 : t154;
-    const double t282 = t281 < t155 ? t281 : t155;
-    const double t283 = t282 < t157 ? t282 : t157;
-    const double t284 = t283 < t158 ? t283 : t158;
-    const double t285 = t1 + t225 * (1.0 + t4) + t226 * (1.0 + t7) + t227 * (1.0 + t9 * (1.0 + t180 * (1.0 + t14)));
-    const double t286 = t228 + t285 + t229 * (1.0 + t18) + t230 * (1.0 + t21) + t231 * (1.0 + t24) + t232 * (1.0 + t26 * (1.0 + t199 * (1.0 + t31)));
-    const double t287 = t233 + t286 + t235 * (1.0 + t35) + t236 * (1.0 + t38) + t237 * (1.0 + t41) + t238 * (1.0 + t43 * (1.0 + t218 * (1.0 + t48)));
-    const double t288 = (t239 + t287 + 1.0) / t260;
-    const double t289 = t288 <= 4.49423283715579e+307 ? 1.0 / (t288 < 1.0 ? 1.0 : t288) : 0.0;
-    const bool t290 = t93 || (t95 && t97 && (t98 || (t100 && t102 && (t103 || (t105 && t107 && (t108 || (t110 && t112 && t113)))))));
-    const bool t291 = (0.0 < in->digital && t290) || (0.0 < t75 && t149 && t92 && t290);
-    const bool t292 = (t57 && t291) || (t59 && t61 && ((t62 && t291) || (t64 && t66 && ((t67 && t291) || (t69 && t71 && t72 && t291)))));
-    const bool t293 = 3.8561823657909293e-308 <= (t284 < t289 ? t284 : t289) * t262 || (!(t250 || (t255 && t51 && ((t52 && t291) || (t54 && t56 && t292)))) && t261 <= 0.0);
-    if (!t293) return WORKFLOW_UNDERFLOW;
+
+    /* requirement completes, line 110: P>=0.999 [ F Done ] */
+    /* the reliability of component Search1, line 10 */
+    const double not_pSearch1 = 1.0 - in->pSearch1;
+
+    /* the arcs of state RetrySearch1, line 11 */
+    const double not_rSearch1 = 1.0 - in->rSearch1;
+
+    /* the reliability of component Search2, line 13 */
+    const bool pSearch2_is_positive = in->pSearch2 > 0.0;
+    const double not_pSearch2 = 1.0 - in->pSearch2;
+
+    /* the arcs of state RetrySearch2, line 14 */
+    const double not_rSearch2 = 1.0 - in->rSearch2;
+
+    /* the reliability of component Search3, line 16 */
+    const bool pSearch3_is_positive = in->pSearch3 > 0.0;
+    const double not_pSearch3 = 1.0 - in->pSearch3;
+
+    /* the arcs of state RetrySearch3, line 17 */
+    const double not_rSearch3 = 1.0 - in->rSearch3;
+
+    /* the reliability of component Search4, line 19 */
+    const double not_pSearch4 = 1.0 - in->pSearch4;
+    const bool not_pSearch4_is_positive = not_pSearch4 > 0.0;
+
+    /* the arcs of state RetrySearch4, line 20 */
+    const double not_rSearch4 = 1.0 - in->rSearch4;
+    const bool not_rSearch4_is_positive = not_rSearch4 > 0.0;
+
+    /* the reliability of component Search5, line 22 */
+    const bool pSearch5_is_positive = in->pSearch5 > 0.0;
+    const double not_pSearch5 = 1.0 - in->pSearch5;
+
+    /* the arcs of state RetrySearch5, line 23 */
+    const double not_rSearch5 = 1.0 - in->rSearch5;
+
+    /* the arcs of state AfterSearch, line 24 */
+    const double not_refine = 1.0 - in->refine;
+
+    /* the reliability of component Quote1, line 27 */
+    const bool pQuote1_is_positive = in->pQuote1 > 0.0;
+    const double not_pQuote1 = 1.0 - in->pQuote1;
+
+    /* the arcs of state RetryQuote1, line 28 */
+    const double not_rQuote1 = 1.0 - in->rQuote1;
+
+    /* the reliability of component Quote2, line 30 */
+    const bool pQuote2_is_positive = in->pQuote2 > 0.0;
+    const double not_pQuote2 = 1.0 - in->pQuote2;
+
+    /* the arcs of state RetryQuote2, line 31 */
+    const double not_rQuote2 = 1.0 - in->rQuote2;
+
+    /* the reliability of component Quote3, line 33 */
+    const bool pQuote3_is_positive = in->pQuote3 > 0.0;
+    const double not_pQuote3 = 1.0 - in->pQuote3;
+
+    /* the arcs of state RetryQuote3, line 34 */
+    const double not_rQuote3 = 1.0 - in->rQuote3;
+
+    /* the reliability of component Quote4, line 36 */
+    const double not_pQuote4 = 1.0 - in->pQuote4;
+    const bool not_pQuote4_is_positive = not_pQuote4 > 0.0;
+
+    /* the arcs of state RetryQuote4, line 37 */
+    const double not_rQuote4 = 1.0 - in->rQuote4;
+    const bool not_rQuote4_is_positive = not_rQuote4 > 0.0;
+
+    /* the reliability of component Quote5, line 39 */
+    const bool pQuote5_is_positive = in->pQuote5 > 0.0;
+    const double not_pQuote5 = 1.0 - in->pQuote5;
+
+    /* the arcs of state RetryQuote5, line 40 */
+    const double not_rQuote5 = 1.0 - in->rQuote5;
+
+    /* the arcs of state AfterQuote, line 41 */
+    const double not_decline = 1.0 - in->decline;
+
+    /* the reliability of component Reserve1, line 44 */
+    const bool pReserve1_is_positive = in->pReserve1 > 0.0;
+    const double not_pReserve1 = 1.0 - in->pReserve1;
+
+    /* the arcs of state RetryReserve1, line 45 */
+    const double not_rReserve1 = 1.0 - in->rReserve1;
+
+    /* the reliability of component Reserve2, line 47 */
+    const bool pReserve2_is_positive = in->pReserve2 > 0.0;
+    const double not_pReserve2 = 1.0 - in->pReserve2;
+
+    /* the arcs of state RetryReserve2, line 48 */
+    const double not_rReserve2 = 1.0 - in->rReserve2;
+
+    /* the reliability of component Reserve3, line 50 */
+    const bool pReserve3_is_positive = in->pReserve3 > 0.0;
+    const double not_pReserve3 = 1.0 - in->pReserve3;
+
+    /* the arcs of state RetryReserve3, line 51 */
+    const double not_rReserve3 = 1.0 - in->rReserve3;
+
+    /* the reliability of component Reserve4, line 53 */
+    const double not_pReserve4 = 1.0 - in->pReserve4;
+    const bool not_pReserve4_is_positive = not_pReserve4 > 0.0;
+
+    /* the arcs of state RetryReserve4, line 54 */
+    const double not_rReserve4 = 1.0 - in->rReserve4;
+    const bool not_rReserve4_is_positive = not_rReserve4 > 0.0;
+
+    /* the reliability of component Reserve5, line 56 */
+    const bool pReserve5_is_positive = in->pReserve5 > 0.0;
+    const double not_pReserve5 = 1.0 - in->pReserve5;
+
+    /* the arcs of state RetryReserve5, line 57 */
+    const double not_rReserve5 = 1.0 - in->rReserve5;
+
+    /* the arcs of state AfterReserve, line 58 */
+    const double not_more = 1.0 - in->more;
+    const bool not_more_is_positive = not_more > 0.0;
+
+    /* the reliability of component Pay1, line 61 */
+    const bool pPay1_is_positive = in->pPay1 > 0.0;
+    const double not_pPay1 = 1.0 - in->pPay1;
+    const bool not_pPay1_is_positive = not_pPay1 > 0.0;
+
+    /* the arcs of state RetryPay1, line 62 */
+    const double not_rPay1 = 1.0 - in->rPay1;
+    const bool not_rPay1_is_positive = not_rPay1 > 0.0;
+
+    /* the reliability of component Pay2, line 64 */
+    const bool pPay2_is_positive = in->pPay2 > 0.0;
+    const double not_pPay2 = 1.0 - in->pPay2;
+    const bool not_pPay2_is_positive = not_pPay2 > 0.0;
+
+    /* the arcs of state RetryPay2, line 65 */
+    const double not_rPay2 = 1.0 - in->rPay2;
+    const bool not_rPay2_is_positive = not_rPay2 > 0.0;
+
+    /* the reliability of component Pay3, line 67 */
+    const bool pPay3_is_positive = in->pPay3 > 0.0;
+    const double not_pPay3 = 1.0 - in->pPay3;
+    const bool not_pPay3_is_positive = not_pPay3 > 0.0;
+
+    /* the arcs of state RetryPay3, line 68 */
+    const double not_rPay3 = 1.0 - in->rPay3;
+    const bool not_rPay3_is_positive = not_rPay3 > 0.0;
+
+    /* the reliability of component Pay4, line 70 */
+    const bool pPay4_is_positive = in->pPay4 > 0.0;
+    const double not_pPay4 = 1.0 - in->pPay4;
+    const bool not_pPay4_is_positive = not_pPay4 > 0.0;
+
+    /* the arcs of state RetryPay4, line 71 */
+    const double not_rPay4 = 1.0 - in->rPay4;
+    const bool not_rPay4_is_positive = not_rPay4 > 0.0;
+
+    /* the reliability of component Pay5, line 73 */
+    const bool pPay5_is_positive = in->pPay5 > 0.0;
+    const double not_pPay5 = 1.0 - in->pPay5;
+
+    /* the arcs of state RetryPay5, line 74 */
+    const double not_rPay5 = 1.0 - in->rPay5;
+
+    /* the arcs of state AfterPay, line 75 */
+    const double not_digital = 1.0 - in->digital;
+
+    /* the reliability of component Ship1, line 78 */
+    const double not_pShip1 = 1.0 - in->pShip1;
+
+    /* the arcs of state RetryShip1, line 79 */
+    const double not_rShip1 = 1.0 - in->rShip1;
+
+    /* the reliability of component Ship2, line 81 */
+    const bool pShip2_is_positive = in->pShip2 > 0.0;
+    const double not_pShip2 = 1.0 - in->pShip2;
+
+    /* the arcs of state RetryShip2, line 82 */
+    const double not_rShip2 = 1.0 - in->rShip2;
+
+    /* the reliability of component Ship3, line 84 */
+    const bool pShip3_is_positive = in->pShip3 > 0.0;
+    const double not_pShip3 = 1.0 - in->pShip3;
+
+    /* the arcs of state RetryShip3, line 85 */
+    const double not_rShip3 = 1.0 - in->rShip3;
+
+    /* the reliability of component Ship4, line 87 */
+    const double not_pShip4 = 1.0 - in->pShip4;
+    const bool not_pShip4_is_positive = not_pShip4 > 0.0;
+
+    /* the arcs of state RetryShip4, line 88 */
+    const double not_rShip4 = 1.0 - in->rShip4;
+    const bool not_rShip4_is_positive = not_rShip4 > 0.0;
+
+    /* the reliability of component Ship5, line 90 */
+    const bool pShip5_is_positive = in->pShip5 > 0.0;
+    const double not_pShip5 = 1.0 - in->pShip5;
+
+    /* the arcs of state RetryShip5, line 91 */
+    const double not_rShip5 = 1.0 - in->rShip5;
+
+    /* the arcs of state AfterShip, line 92 */
+    const double not_resend = 1.0 - in->resend;
+    const bool not_resend_is_positive = not_resend > 0.0;
+
+    /* the reliability of component Notify1, line 95 */
+    const bool pNotify1_is_positive = in->pNotify1 > 0.0;
+    const double not_pNotify1 = 1.0 - in->pNotify1;
+    const bool not_pNotify1_is_positive = not_pNotify1 > 0.0;
+
+    /* the arcs of state RetryNotify1, line 96 */
+    const double not_rNotify1 = 1.0 - in->rNotify1;
+    const bool not_rNotify1_is_positive = not_rNotify1 > 0.0;
+
+    /* the reliability of component Notify2, line 98 */
+    const bool pNotify2_is_positive = in->pNotify2 > 0.0;
+    const double not_pNotify2 = 1.0 - in->pNotify2;
+    const bool not_pNotify2_is_positive = not_pNotify2 > 0.0;
+
+    /* the arcs of state RetryNotify2, line 99 */
+    const double not_rNotify2 = 1.0 - in->rNotify2;
+    const bool not_rNotify2_is_positive = not_rNotify2 > 0.0;
+
+    /* the reliability of component Notify3, line 101 */
+    const bool pNotify3_is_positive = in->pNotify3 > 0.0;
+    const double not_pNotify3 = 1.0 - in->pNotify3;
+    const bool not_pNotify3_is_positive = not_pNotify3 > 0.0;
+
+    /* the arcs of state RetryNotify3, line 102 */
+    const double not_rNotify3 = 1.0 - in->rNotify3;
+    const bool not_rNotify3_is_positive = not_rNotify3 > 0.0;
+
+    /* the reliability of component Notify4, line 104 */
+    const bool pNotify4_is_positive = in->pNotify4 > 0.0;
+    const double not_pNotify4 = 1.0 - in->pNotify4;
+    const bool not_pNotify4_is_positive = not_pNotify4 > 0.0;
+
+    /* the arcs of state RetryNotify4, line 105 */
+    const double not_rNotify4 = 1.0 - in->rNotify4;
+    const bool not_rNotify4_is_positive = not_rNotify4 > 0.0;
+
+    /* the reliability of component Notify5, line 107 */
+    const bool pNotify5_is_positive = in->pNotify5 > 0.0;
+    const double not_pNotify5 = 1.0 - in->pNotify5;
+
+    /* the arcs of state RetryNotify5, line 108 */
+    const double not_rNotify5 = 1.0 - in->rNotify5;
+
+    /* state Notify5, line 107 */
+    const double leave_Notify5 = pNotify5_is_positive || (not_pNotify5 > 0.0 && not_rNotify5 > 0.0)
+        ? in->pNotify5 + not_pNotify5 * not_rNotify5 : 1.0;
+    const double value_Notify5 = in->pNotify5
+        / (leave_Notify5 > WORKFLOW_LEAST_NORMAL ? leave_Notify5 : WORKFLOW_LEAST_NORMAL);
+
+    /* state Notify4, line 104 */
+    const double leave_Notify4 = pNotify4_is_positive
+        || (not_pNotify4_is_positive && not_rNotify4_is_positive)
+        ? in->pNotify4 + not_pNotify4 * not_rNotify4 : 1.0;
+    const double value_Notify4 = (in->pNotify4 + not_rNotify4 * value_Notify5 * not_pNotify4)
+        / (leave_Notify4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify4);
+
+    /* state Notify3, line 101 */
+    const double leave_Notify3 = pNotify3_is_positive
+        || (not_pNotify3_is_positive && not_rNotify3_is_positive)
+        ? in->pNotify3 + not_pNotify3 * not_rNotify3 : 1.0;
+    const double value_Notify3 = (in->pNotify3 + not_rNotify3 * value_Notify4 * not_pNotify3)
+        / (leave_Notify3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify3);
+
+    /* state Notify2, line 98 */
+    const double leave_Notify2 = pNotify2_is_positive
+        || (not_pNotify2_is_positive && not_rNotify2_is_positive)
+        ? in->pNotify2 + not_pNotify2 * not_rNotify2 : 1.0;
+    const double value_Notify2 = (in->pNotify2 + not_rNotify2 * value_Notify3 * not_pNotify2)
+        / (leave_Notify2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify2);
+
+    /* state Notify1, line 95 */
+    const double leave_Notify1 = pNotify1_is_positive
+        || (not_pNotify1_is_positive && not_rNotify1_is_positive)
+        ? in->pNotify1 + not_pNotify1 * not_rNotify1 : 1.0;
+    const double value_Notify1 = (in->pNotify1 + not_rNotify1 * value_Notify2 * not_pNotify1)
+        / (leave_Notify1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify1);
+
+    /* state Ship5, line 90 */
+    const double t1 = not_pShip5 * not_rShip5;
+    const bool t2 = not_pShip5 > 0.0 && not_rShip5 > 0.0;
+    const bool t3 = pShip5_is_positive || t2;
+    const double leave_Ship5 = t3 ? in->pShip5 + t1 : 1.0;
+
+    /* state Ship2, line 81 */
+    const double t4 = not_pShip2 * not_rShip2;
+    const bool t5 = not_pShip2 > 0.0 && not_rShip2 > 0.0;
+    const bool t6 = pShip2_is_positive || t5;
+    const double leave_Ship2 = t6 ? in->pShip2 + t4 : 1.0;
+
+    /* state Ship3, line 84 */
+    const double t7 = not_pShip3 * not_rShip3;
+    const bool t8 = not_pShip3 > 0.0 && not_rShip3 > 0.0;
+    const bool t9 = pShip3_is_positive || t8;
+    const double leave_Ship3 = t9 ? in->pShip3 + t7 : 1.0;
+
+    /* state RetryShip4, line 88 */
+    const double t10 = not_rShip4
+        / (leave_Ship5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship5);
+
+    /* state Ship4, line 87 */
+    const double t11 = (t3 ? t1 : 1.0) * t10 * not_pShip4;
+    const double t12 = in->pShip4 + in->pShip5 * t10 * not_pShip4;
+    const bool t13 = not_pShip4_is_positive && not_rShip4_is_positive && (t2 || !t3);
+    const bool t14 = in->pShip4 > 0.0
+        || (not_pShip4_is_positive && not_rShip4_is_positive && pShip5_is_positive);
+    const bool t15 = t13 || t14;
+    const double leave_Ship4 = t15 ? t11 + t12 : 1.0;
+
+    /* state Ship1, line 78 */
+    const double t16 = not_pShip1 * not_rShip1
+        / (leave_Ship2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship2);
+    const double t17 = t4 * t16
+        / (leave_Ship3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship3);
+    const double t18 = t7 * t17
+        / (leave_Ship4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship4);
+    const double t19 = in->pShip1 + in->pShip2 * t16 + in->pShip3 * t17 + t12 * t18;
+    const bool t20 = not_pShip1 > 0.0 && not_rShip1 > 0.0;
+    const bool t21 = t5 && t20;
+    const bool t22 = t8 && t21;
+    const bool t23 = (t14 && t22) || (pShip3_is_positive && t21) || in->pShip1 > 0.0
+        || (pShip2_is_positive && t20);
+    const double leave_Ship1 = (not_resend_is_positive && t23) || ((t13 || !t15) && t22)
+        || (!t6 && t20) || (!t9 && t21)
+        ? (t6 ? 0.0 : 1.0) * t16 + (t9 ? 0.0 : 1.0) * t17 + (t15 ? t11 : 1.0) * t18
+        + not_resend * t19 : 1.0;
+    const double leave_Ship1_floored = leave_Ship1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL
+        : leave_Ship1;
+    const double value_Ship1 = not_resend * value_Notify1 * t19 / leave_Ship1_floored;
+
+    /* state AfterPay, line 75 */
+    const double value_AfterPay = in->digital * value_Notify1 + not_digital * value_Ship1;
+
+    /* state Pay5, line 73 */
+    const double leave_Pay5 = pPay5_is_positive || (not_pPay5 > 0.0 && not_rPay5 > 0.0)
+        ? in->pPay5 + not_pPay5 * not_rPay5 : 1.0;
+    const double value_Pay5 = in->pPay5 * value_AfterPay
+        / (leave_Pay5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay5);
+
+    /* state Pay4, line 70 */
+    const double leave_Pay4 = pPay4_is_positive || (not_pPay4_is_positive && not_rPay4_is_positive)
+        ? in->pPay4 + not_pPay4 * not_rPay4 : 1.0;
+    const double value_Pay4 = (in->pPay4 * value_AfterPay + not_rPay4 * value_Pay5 * not_pPay4)
+        / (leave_Pay4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay4);
+
+    /* state Pay3, line 67 */
+    const double leave_Pay3 = pPay3_is_positive || (not_pPay3_is_positive && not_rPay3_is_positive)
+        ? in->pPay3 + not_pPay3 * not_rPay3 : 1.0;
+    const double value_Pay3 = (in->pPay3 * value_AfterPay + not_rPay3 * value_Pay4 * not_pPay3)
+        / (leave_Pay3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay3);
+
+    /* state Pay2, line 64 */
+    const double leave_Pay2 = pPay2_is_positive || (not_pPay2_is_positive && not_rPay2_is_positive)
+        ? in->pPay2 + not_pPay2 * not_rPay2 : 1.0;
+    const double value_Pay2 = (in->pPay2 * value_AfterPay + not_rPay2 * value_Pay3 * not_pPay2)
+        / (leave_Pay2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay2);
+
+    /* state Pay1, line 61 */
+    const double leave_Pay1 = pPay1_is_positive || (not_pPay1_is_positive && not_rPay1_is_positive)
+        ? in->pPay1 + not_pPay1 * not_rPay1 : 1.0;
+    const double value_Pay1 = (in->pPay1 * value_AfterPay + not_rPay1 * value_Pay2 * not_pPay1)
+        / (leave_Pay1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay1);
+
+    /* state Search5, line 22 */
+    const double t24 = not_pSearch5 * not_rSearch5;
+    const bool t25 = not_pSearch5 > 0.0 && not_rSearch5 > 0.0;
+    const bool t26 = pSearch5_is_positive || t25;
+    const double leave_Search5 = t26 ? in->pSearch5 + t24 : 1.0;
+
+    /* state Quote5, line 39 */
+    const double t27 = not_pQuote5 * not_rQuote5;
+    const bool t28 = not_pQuote5 > 0.0 && not_rQuote5 > 0.0;
+    const bool t29 = pQuote5_is_positive || t28;
+    const double leave_Quote5 = t29 ? in->pQuote5 + t27 : 1.0;
+
+    /* state Reserve5, line 56 */
+    const double t30 = not_pReserve5 * not_rReserve5;
+    const bool t31 = not_pReserve5 > 0.0 && not_rReserve5 > 0.0;
+    const bool t32 = pReserve5_is_positive || t31;
+    const double leave_Reserve5 = t32 ? in->pReserve5 + t30 : 1.0;
+
+    /* state Search2, line 13 */
+    const double t33 = not_pSearch2 * not_rSearch2;
+    const bool t34 = not_pSearch2 > 0.0 && not_rSearch2 > 0.0;
+    const bool t35 = pSearch2_is_positive || t34;
+    const double leave_Search2 = t35 ? in->pSearch2 + t33 : 1.0;
+
+    /* state Search3, line 16 */
+    const double t36 = not_pSearch3 * not_rSearch3;
+    const bool t37 = not_pSearch3 > 0.0 && not_rSearch3 > 0.0;
+    const bool t38 = pSearch3_is_positive || t37;
+    const double leave_Search3 = t38 ? in->pSearch3 + t36 : 1.0;
+
+    /* state RetrySearch4, line 20 */
+    const double t39 = not_rSearch4
+        / (leave_Search5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search5);
+
+    /* state Search4, line 19 */
+    const double t40 = (t26 ? t24 : 1.0) * t39 * not_pSearch4;
+    const double t41 = in->pSearch4 + in->pSearch5 * t39 * not_pSearch4;
+    const bool t42 = not_pSearch4_is_positive && not_rSearch4_is_positive && (t25 || !t26);
+    const bool t43 = in->pSearch4 > 0.0
+        || (not_pSearch4_is_positive && not_rSearch4_is_positive && pSearch5_is_positive);
+    const bool t44 = t42 || t43;
+    const double leave_Search4 = t44 ? t40 + t41 : 1.0;
+
+    /* state Quote1, line 27 */
+    const double t45 = not_pQuote1 * not_rQuote1;
+    const bool t46 = not_pQuote1 > 0.0 && not_rQuote1 > 0.0;
+    const bool t47 = pQuote1_is_positive || t46;
+    const double leave_Quote1 = t47 ? in->pQuote1 + t45 : 1.0;
+
+    /* state Quote2, line 30 */
+    const double t48 = not_pQuote2 * not_rQuote2;
+    const bool t49 = not_pQuote2 > 0.0 && not_rQuote2 > 0.0;
+    const bool t50 = pQuote2_is_positive || t49;
+    const double leave_Quote2 = t50 ? in->pQuote2 + t48 : 1.0;
+
+    /* state Quote3, line 33 */
+    const double t51 = not_pQuote3 * not_rQuote3;
+    const bool t52 = not_pQuote3 > 0.0 && not_rQuote3 > 0.0;
+    const bool t53 = pQuote3_is_positive || t52;
+    const double leave_Quote3 = t53 ? in->pQuote3 + t51 : 1.0;
+
+    /* state RetryQuote4, line 37 */
+    const double t54 = not_rQuote4
+        / (leave_Quote5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote5);
+
+    /* state Quote4, line 36 */
+    const double t55 = (t29 ? t27 : 1.0) * t54 * not_pQuote4;
+    const double t56 = in->pQuote4 + in->pQuote5 * t54 * not_pQuote4;
+    const bool t57 = not_pQuote4_is_positive && not_rQuote4_is_positive && (t28 || !t29);
+    const bool t58 = in->pQuote4 > 0.0
+        || (not_pQuote4_is_positive && not_rQuote4_is_positive && pQuote5_is_positive);
+    const bool t59 = t57 || t58;
+    const double leave_Quote4 = t59 ? t55 + t56 : 1.0;
+
+    /* state Reserve1, line 44 */
+    const double t60 = not_pReserve1 * not_rReserve1;
+    const bool t61 = not_pReserve1 > 0.0 && not_rReserve1 > 0.0;
+    const bool t62 = pReserve1_is_positive || t61;
+    const double leave_Reserve1 = t62 ? in->pReserve1 + t60 : 1.0;
+
+    /* state Reserve2, line 47 */
+    const double t63 = not_pReserve2 * not_rReserve2;
+    const bool t64 = not_pReserve2 > 0.0 && not_rReserve2 > 0.0;
+    const bool t65 = pReserve2_is_positive || t64;
+    const double leave_Reserve2 = t65 ? in->pReserve2 + t63 : 1.0;
+
+    /* state Reserve3, line 50 */
+    const double t66 = not_pReserve3 * not_rReserve3;
+    const bool t67 = not_pReserve3 > 0.0 && not_rReserve3 > 0.0;
+    const bool t68 = pReserve3_is_positive || t67;
+    const double leave_Reserve3 = t68 ? in->pReserve3 + t66 : 1.0;
+
+    /* state RetryReserve4, line 54 */
+    const double t69 = not_rReserve4
+        / (leave_Reserve5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve5);
+
+    /* state Reserve4, line 53 */
+    const double t70 = (t32 ? t30 : 1.0) * t69 * not_pReserve4;
+    const double t71 = in->pReserve4 + in->pReserve5 * t69 * not_pReserve4;
+    const bool t72 = not_pReserve4_is_positive && not_rReserve4_is_positive && (t31 || !t32);
+    const bool t73 = in->pReserve4 > 0.0
+        || (not_pReserve4_is_positive && not_rReserve4_is_positive && pReserve5_is_positive);
+    const bool t74 = t72 || t73;
+    const double leave_Reserve4 = t74 ? t70 + t71 : 1.0;
+
+    /* state Search1, line 10 */
+    const double t75 = not_pSearch1 * not_rSearch1
+        / (leave_Search2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search2);
+    const double t76 = t33 * t75
+        / (leave_Search3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search3);
+    const double t77 = t36 * t76
+        / (leave_Search4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search4);
+    const double t78 = in->pSearch1 + in->pSearch2 * t75 + in->pSearch3 * t76 + t41 * t77;
+    const double t79 = not_refine * t78
+        / (leave_Quote1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote1);
+    const double t80 = t45 * t79
+        / (leave_Quote2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote2);
+    const double t81 = t48 * t80
+        / (leave_Quote3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote3);
+    const double t82 = t51 * t81
+        / (leave_Quote4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote4);
+    const double t83 = in->pQuote1 * t79 + in->pQuote2 * t80 + in->pQuote3 * t81 + t56 * t82;
+    const double t84 = in->decline * t83;
+    const double t85 = not_decline * t83
+        / (leave_Reserve1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve1);
+    const double t86 = t60 * t85
+        / (leave_Reserve2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve2);
+    const double t87 = t63 * t86
+        / (leave_Reserve3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve3);
+    const double t88 = t66 * t87
+        / (leave_Reserve4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve4);
+    const double t89 = in->pReserve1 * t85 + in->pReserve2 * t86 + in->pReserve3 * t87 + t71 * t88;
+    const double t90 = (t35 ? 0.0 : 1.0) * t75 + (t38 ? 0.0 : 1.0) * t76 + (t44 ? t40 : 1.0) * t77
+        + (t47 ? 0.0 : 1.0) * t79 + (t50 ? 0.0 : 1.0) * t80;
+    const double t91 = (t53 ? 0.0 : 1.0) * t81 + t90 + (t59 ? t55 : 1.0) * t82 + t84
+        + (t62 ? 0.0 : 1.0) * t85 + (t65 ? 0.0 : 1.0) * t86;
+    const bool t92 = not_pSearch1 > 0.0 && not_rSearch1 > 0.0;
+    const bool t93 = t34 && t92;
+    const bool t94 = t37 && t93;
+    const bool t95 = not_refine > 0.0
+        && ((t43 && t94) || (pSearch3_is_positive && t93) || in->pSearch1 > 0.0
+            || (pSearch2_is_positive && t92));
+    const bool t96 = t46 && t95;
+    const bool t97 = t49 && t96;
+    const bool t98 = t52 && t97;
+    const bool t99 = (t58 && t98) || (pQuote3_is_positive && t97) || (pQuote1_is_positive && t95)
+        || (pQuote2_is_positive && t96);
+    const bool t100 = in->decline > 0.0 && t99;
+    const bool t101 = not_decline > 0.0 && t99;
+    const bool t102 = t61 && t101;
+    const bool t103 = t64 && t102;
+    const bool t104 = t67 && t103;
+    const bool t105 = (t73 && t104) || (pReserve3_is_positive && t103)
+        || (pReserve1_is_positive && t101) || (pReserve2_is_positive && t102);
+    const bool t106 = (!t47 && t95) || ((t42 || !t44) && t94) || (!t35 && t92) || (!t38 && t93);
+    const bool t107 = (!t62 && t101) || t100 || ((t57 || !t59) && t98) || (!t53 && t97)
+        || (!t50 && t96) || t106;
+    const bool t108 = (not_more_is_positive && t105) || ((t72 || !t74) && t104) || (!t68 && t103)
+        || (!t65 && t102) || t107;
+    const double leave_Search1 = t108
+        ? (t68 ? 0.0 : 1.0) * t87 + t91 + (t74 ? t70 : 1.0) * t88 + not_more * t89 : 1.0;
+    const double leave_Search1_floored = leave_Search1 < WORKFLOW_LEAST_NORMAL
+        ? WORKFLOW_LEAST_NORMAL : leave_Search1;
+    const double value_Search1 = (t84 + not_more * value_Pay1 * t89) / leave_Search1_floored;
+
+    /* requirement completes, line 110 */
+    const double completes_value = value_Search1 > 1.0 ? 1.0 : value_Search1;
+    out->completes.value = completes_value;
+    out->completes.holds = completes_value >= 0.999;
+
+    /* underflow cannot have harmed a value that is far above the least number */
+    const double t109 = leave_Notify5 < leave_Notify4 ? leave_Notify5 : leave_Notify4;
+    const double t110 = t109 < leave_Notify3 ? t109 : leave_Notify3;
+    const double t111 = t110 < leave_Notify2 ? t110 : leave_Notify2;
+    const double t112 = t111 < leave_Notify1 ? t111 : leave_Notify1;
+    const double t113 = leave_Ship5 * leave_Ship2 * leave_Ship3 * leave_Ship4 * leave_Ship1;
+    const double t114 = t112 < t113 ? t112 : t113;
+    const double t115 = t114 < leave_Pay5 ? t114 : leave_Pay5;
+    const double t116 = t115 < leave_Pay4 ? t115 : leave_Pay4;
+    const double t117 = t116 < leave_Pay3 ? t116 : leave_Pay3;
+    const double t118 = t117 < leave_Pay2 ? t117 : leave_Pay2;
+    const double t119 = t118 < leave_Pay1 ? t118 : leave_Pay1;
+    const double t120 = leave_Search5 * leave_Quote5 * leave_Reserve5 * leave_Search2
+        * leave_Search3 * leave_Search4 * leave_Quote1 * leave_Quote2 * leave_Quote3 * leave_Quote4
+        * leave_Reserve1 * leave_Reserve2 * leave_Reserve3;
+    const double t121 = t120 * leave_Reserve4 * leave_Search1;
+    if ((t119 < t121 ? t119 : t121) * completes_value >= 3.8561823657909293e-308) {
+        return WORKFLOW_OK;
+    }
+
+    /* few inputs come this far; logic tells an exact 0 from an underflow */
+    const double t122 = not_pShip1 + t16 * (1.0 + not_pShip2) + t17 * (1.0 + not_pShip3)
+        + t18 * (1.0 + not_pShip4 * (1.0 + t10 * (1.0 + not_pShip5)));
+    const double t123 = (t19 + t122 + 1.0) / leave_Ship1_floored;
+    const double t124 = t123 <= WORKFLOW_MOST_NORMAL ? 1.0 / (t123 < 1.0 ? 1.0 : t123) : 0.0;
+    const double t125 = t112 < t124 ? t112 : t124;
+    const double t126 = t125 < leave_Pay5 ? t125 : leave_Pay5;
+    const double t127 = t126 < leave_Pay4 ? t126 : leave_Pay4;
+    const double t128 = t127 < leave_Pay3 ? t127 : leave_Pay3;
+    const double t129 = t128 < leave_Pay2 ? t128 : leave_Pay2;
+    const double t130 = t129 < leave_Pay1 ? t129 : leave_Pay1;
+    const double t131 = not_pSearch1 + t75 * (1.0 + not_pSearch2) + t76 * (1.0 + not_pSearch3)
+        + t77 * (1.0 + not_pSearch4 * (1.0 + t39 * (1.0 + not_pSearch5)));
+    const double t132 = t78 + t131 + t79 * (1.0 + not_pQuote1) + t80 * (1.0 + not_pQuote2)
+        + t81 * (1.0 + not_pQuote3) + t82 * (1.0 + not_pQuote4 * (1.0 + t54 * (1.0 + not_pQuote5)));
+    const double t133 = t83 + t132 + t85 * (1.0 + not_pReserve1) + t86 * (1.0 + not_pReserve2)
+        + t87 * (1.0 + not_pReserve3)
+        + t88 * (1.0 + not_pReserve4 * (1.0 + t69 * (1.0 + not_pReserve5)));
+    const double t134 = (t89 + t133 + 1.0) / leave_Search1_floored;
+    const double t135 = t134 <= WORKFLOW_MOST_NORMAL ? 1.0 / (t134 < 1.0 ? 1.0 : t134) : 0.0;
+    const bool t136 = pNotify1_is_positive
+        || (not_pNotify1_is_positive && not_rNotify1_is_positive
+            && (pNotify2_is_positive
+                || (not_pNotify2_is_positive && not_rNotify2_is_positive
+                && (pNotify3_is_positive
+                || (not_pNotify3_is_positive && not_rNotify3_is_positive
+                && (pNotify4_is_positive
+                || (not_pNotify4_is_positive && not_rNotify4_is_positive
+                && pNotify5_is_positive)))))));
+    const bool t137 = (in->digital > 0.0 && t136)
+        || (not_digital > 0.0 && t23 && not_resend_is_positive && t136);
+    const bool t138 = (pPay2_is_positive && t137)
+        || (not_pPay2_is_positive && not_rPay2_is_positive
+            && ((pPay3_is_positive && t137)
+                || (not_pPay3_is_positive && not_rPay3_is_positive
+                && ((pPay4_is_positive && t137)
+                || (not_pPay4_is_positive && not_rPay4_is_positive && pPay5_is_positive
+                && t137)))));
+    const bool t139 = (t130 < t135 ? t130 : t135) * completes_value >= 3.8561823657909293e-308
+        || (!(t100 || (t105 && not_more_is_positive
+                && ((pPay1_is_positive && t137)
+                || (not_pPay1_is_positive && not_rPay1_is_positive && t138))))
+            && value_Search1 <= 0.0);
+    if (!t139) {
+        return WORKFLOW_UNDERFLOW;
+    }
     return WORKFLOW_OK;
 }
 
 int workflow_evaluate(const workflow_params *in, workflow_results *out, workflow_workspace *work) {
     double *w = work ? work->slots : 0;
-    int status = workflow_is_ieee() ? workflow_part1(in, out, w) : WORKFLOW_ARITHMETIC;
+    int status = workflow_is_ieee() ? workflow_compute(in, out, w) : WORKFLOW_ARITHMETIC;
     if (status > WORKFLOW_OK) {
         out->completes.value = WORKFLOW_NAN;
         out->completes.holds = false;

@@ -92,10 +92,11 @@ typedef struct workflow_params {
 /* Start from this: a field that an initialiser leaves out is 0, and a part that never fails passes.
  * A parameter with no nominal value is NaN here, which is an error until it is set. */
 #define WORKFLOW_NOMINAL { \
-    0.3, 0.2, 0.25, 0.4, 0.02, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, 0.5, 0.8, \
-    0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, \
-    0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, \
-    0.5, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, \
+    0.3, 0.2, 0.25, 0.4, 0.02, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, \
+    0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, \
+    0.5, 0.65, 0.5, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, 0.5, 0.8, \
+    0.5, 0.75, 0.5, 0.7, 0.5, 0.65, 0.5, 0.85, 0.5, 0.8, 0.5, 0.75, 0.5, 0.7, 0.5, 0.65, \
+    0.5, \
 }
 
 /* For a query, holds is true. Where there is no one number, value is NaN. */
@@ -258,7 +259,8 @@ static inline const char *workflow_message(int status) {
     case WORKFLOW_RANGE_pNotify5: return "parameter pNotify5 must be in [0, 1]";
     case WORKFLOW_RANGE_rNotify5: return "parameter rNotify5 must be in [0, 1]";
     case WORKFLOW_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case WORKFLOW_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the whole program without -ffast-math and -Ofast";
+    case WORKFLOW_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
+        "regrouped; build and link the whole program without -ffast-math and -Ofast";
     default: return "unknown status";
     }
 }

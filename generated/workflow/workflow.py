@@ -90,23 +90,25 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    completes: _Result  # P>=0.999 [ F Done ]
-    ok: _Bool
+    completes: Result  # P>=0.999 [ F Done ]
+    ok: bool
 
-    def __repr__(self) -> _Str:
+    def __repr__(self) -> str:
         parts = (f"{name}={value}" for name, value in vars(self).items())
         return f"Results({', '.join(parts)})"
 
 
-# A parameter or a result may have any name, so what they could hide gets a private one.
-_Result = Result
-_Results = Results
-_Error = ValueError
-_Unreadable = (TypeError, ValueError, OverflowError)
-_Bool = bool
-_Str = str
-_float = float
-_LEAST = 5e-324
+_LEAST = 5e-324  # The least positive number.
+_LEAST_NORMAL = 2.2250738585072014e-308  # The least number that has all its digits.
+_MOST_NORMAL = 4.49423283715579e+307  # The most whose inverse has all its digits.
+_INFINITY = float("inf")
+_NAN = float("nan")
+
+
+def _Unreadable(given: dict[str, object]) -> ValueError:
+    """The error for the first parameter that did not become a float."""
+    name = next(name for name in PARAMETERS if type(given[name]) is not float)
+    return ValueError(f"parameter {name} must be a number")
 
 
 def evaluate(
@@ -179,696 +181,863 @@ def evaluate(
 ) -> Results:
     """Raises ValueError, naming the cause, for input that is invalid or cannot be computed."""
     try:
-        refine = _float(refine)
-    except _Unreadable:
-        raise _Error("parameter refine must be a number") from None
-    try:
-        decline = _float(decline)
-    except _Unreadable:
-        raise _Error("parameter decline must be a number") from None
-    try:
-        more = _float(more)
-    except _Unreadable:
-        raise _Error("parameter more must be a number") from None
-    try:
-        digital = _float(digital)
-    except _Unreadable:
-        raise _Error("parameter digital must be a number") from None
-    try:
-        resend = _float(resend)
-    except _Unreadable:
-        raise _Error("parameter resend must be a number") from None
-    try:
-        pSearch1 = _float(pSearch1)
-    except _Unreadable:
-        raise _Error("parameter pSearch1 must be a number") from None
-    try:
-        rSearch1 = _float(rSearch1)
-    except _Unreadable:
-        raise _Error("parameter rSearch1 must be a number") from None
-    try:
-        pSearch2 = _float(pSearch2)
-    except _Unreadable:
-        raise _Error("parameter pSearch2 must be a number") from None
-    try:
-        rSearch2 = _float(rSearch2)
-    except _Unreadable:
-        raise _Error("parameter rSearch2 must be a number") from None
-    try:
-        pSearch3 = _float(pSearch3)
-    except _Unreadable:
-        raise _Error("parameter pSearch3 must be a number") from None
-    try:
-        rSearch3 = _float(rSearch3)
-    except _Unreadable:
-        raise _Error("parameter rSearch3 must be a number") from None
-    try:
-        pSearch4 = _float(pSearch4)
-    except _Unreadable:
-        raise _Error("parameter pSearch4 must be a number") from None
-    try:
-        rSearch4 = _float(rSearch4)
-    except _Unreadable:
-        raise _Error("parameter rSearch4 must be a number") from None
-    try:
-        pSearch5 = _float(pSearch5)
-    except _Unreadable:
-        raise _Error("parameter pSearch5 must be a number") from None
-    try:
-        rSearch5 = _float(rSearch5)
-    except _Unreadable:
-        raise _Error("parameter rSearch5 must be a number") from None
-    try:
-        pQuote1 = _float(pQuote1)
-    except _Unreadable:
-        raise _Error("parameter pQuote1 must be a number") from None
-    try:
-        rQuote1 = _float(rQuote1)
-    except _Unreadable:
-        raise _Error("parameter rQuote1 must be a number") from None
-    try:
-        pQuote2 = _float(pQuote2)
-    except _Unreadable:
-        raise _Error("parameter pQuote2 must be a number") from None
-    try:
-        rQuote2 = _float(rQuote2)
-    except _Unreadable:
-        raise _Error("parameter rQuote2 must be a number") from None
-    try:
-        pQuote3 = _float(pQuote3)
-    except _Unreadable:
-        raise _Error("parameter pQuote3 must be a number") from None
-    try:
-        rQuote3 = _float(rQuote3)
-    except _Unreadable:
-        raise _Error("parameter rQuote3 must be a number") from None
-    try:
-        pQuote4 = _float(pQuote4)
-    except _Unreadable:
-        raise _Error("parameter pQuote4 must be a number") from None
-    try:
-        rQuote4 = _float(rQuote4)
-    except _Unreadable:
-        raise _Error("parameter rQuote4 must be a number") from None
-    try:
-        pQuote5 = _float(pQuote5)
-    except _Unreadable:
-        raise _Error("parameter pQuote5 must be a number") from None
-    try:
-        rQuote5 = _float(rQuote5)
-    except _Unreadable:
-        raise _Error("parameter rQuote5 must be a number") from None
-    try:
-        pReserve1 = _float(pReserve1)
-    except _Unreadable:
-        raise _Error("parameter pReserve1 must be a number") from None
-    try:
-        rReserve1 = _float(rReserve1)
-    except _Unreadable:
-        raise _Error("parameter rReserve1 must be a number") from None
-    try:
-        pReserve2 = _float(pReserve2)
-    except _Unreadable:
-        raise _Error("parameter pReserve2 must be a number") from None
-    try:
-        rReserve2 = _float(rReserve2)
-    except _Unreadable:
-        raise _Error("parameter rReserve2 must be a number") from None
-    try:
-        pReserve3 = _float(pReserve3)
-    except _Unreadable:
-        raise _Error("parameter pReserve3 must be a number") from None
-    try:
-        rReserve3 = _float(rReserve3)
-    except _Unreadable:
-        raise _Error("parameter rReserve3 must be a number") from None
-    try:
-        pReserve4 = _float(pReserve4)
-    except _Unreadable:
-        raise _Error("parameter pReserve4 must be a number") from None
-    try:
-        rReserve4 = _float(rReserve4)
-    except _Unreadable:
-        raise _Error("parameter rReserve4 must be a number") from None
-    try:
-        pReserve5 = _float(pReserve5)
-    except _Unreadable:
-        raise _Error("parameter pReserve5 must be a number") from None
-    try:
-        rReserve5 = _float(rReserve5)
-    except _Unreadable:
-        raise _Error("parameter rReserve5 must be a number") from None
-    try:
-        pPay1 = _float(pPay1)
-    except _Unreadable:
-        raise _Error("parameter pPay1 must be a number") from None
-    try:
-        rPay1 = _float(rPay1)
-    except _Unreadable:
-        raise _Error("parameter rPay1 must be a number") from None
-    try:
-        pPay2 = _float(pPay2)
-    except _Unreadable:
-        raise _Error("parameter pPay2 must be a number") from None
-    try:
-        rPay2 = _float(rPay2)
-    except _Unreadable:
-        raise _Error("parameter rPay2 must be a number") from None
-    try:
-        pPay3 = _float(pPay3)
-    except _Unreadable:
-        raise _Error("parameter pPay3 must be a number") from None
-    try:
-        rPay3 = _float(rPay3)
-    except _Unreadable:
-        raise _Error("parameter rPay3 must be a number") from None
-    try:
-        pPay4 = _float(pPay4)
-    except _Unreadable:
-        raise _Error("parameter pPay4 must be a number") from None
-    try:
-        rPay4 = _float(rPay4)
-    except _Unreadable:
-        raise _Error("parameter rPay4 must be a number") from None
-    try:
-        pPay5 = _float(pPay5)
-    except _Unreadable:
-        raise _Error("parameter pPay5 must be a number") from None
-    try:
-        rPay5 = _float(rPay5)
-    except _Unreadable:
-        raise _Error("parameter rPay5 must be a number") from None
-    try:
-        pShip1 = _float(pShip1)
-    except _Unreadable:
-        raise _Error("parameter pShip1 must be a number") from None
-    try:
-        rShip1 = _float(rShip1)
-    except _Unreadable:
-        raise _Error("parameter rShip1 must be a number") from None
-    try:
-        pShip2 = _float(pShip2)
-    except _Unreadable:
-        raise _Error("parameter pShip2 must be a number") from None
-    try:
-        rShip2 = _float(rShip2)
-    except _Unreadable:
-        raise _Error("parameter rShip2 must be a number") from None
-    try:
-        pShip3 = _float(pShip3)
-    except _Unreadable:
-        raise _Error("parameter pShip3 must be a number") from None
-    try:
-        rShip3 = _float(rShip3)
-    except _Unreadable:
-        raise _Error("parameter rShip3 must be a number") from None
-    try:
-        pShip4 = _float(pShip4)
-    except _Unreadable:
-        raise _Error("parameter pShip4 must be a number") from None
-    try:
-        rShip4 = _float(rShip4)
-    except _Unreadable:
-        raise _Error("parameter rShip4 must be a number") from None
-    try:
-        pShip5 = _float(pShip5)
-    except _Unreadable:
-        raise _Error("parameter pShip5 must be a number") from None
-    try:
-        rShip5 = _float(rShip5)
-    except _Unreadable:
-        raise _Error("parameter rShip5 must be a number") from None
-    try:
-        pNotify1 = _float(pNotify1)
-    except _Unreadable:
-        raise _Error("parameter pNotify1 must be a number") from None
-    try:
-        rNotify1 = _float(rNotify1)
-    except _Unreadable:
-        raise _Error("parameter rNotify1 must be a number") from None
-    try:
-        pNotify2 = _float(pNotify2)
-    except _Unreadable:
-        raise _Error("parameter pNotify2 must be a number") from None
-    try:
-        rNotify2 = _float(rNotify2)
-    except _Unreadable:
-        raise _Error("parameter rNotify2 must be a number") from None
-    try:
-        pNotify3 = _float(pNotify3)
-    except _Unreadable:
-        raise _Error("parameter pNotify3 must be a number") from None
-    try:
-        rNotify3 = _float(rNotify3)
-    except _Unreadable:
-        raise _Error("parameter rNotify3 must be a number") from None
-    try:
-        pNotify4 = _float(pNotify4)
-    except _Unreadable:
-        raise _Error("parameter pNotify4 must be a number") from None
-    try:
-        rNotify4 = _float(rNotify4)
-    except _Unreadable:
-        raise _Error("parameter rNotify4 must be a number") from None
-    try:
-        pNotify5 = _float(pNotify5)
-    except _Unreadable:
-        raise _Error("parameter pNotify5 must be a number") from None
-    try:
-        rNotify5 = _float(rNotify5)
-    except _Unreadable:
-        raise _Error("parameter rNotify5 must be a number") from None
+        refine = float(refine)
+        decline = float(decline)
+        more = float(more)
+        digital = float(digital)
+        resend = float(resend)
+        pSearch1 = float(pSearch1)
+        rSearch1 = float(rSearch1)
+        pSearch2 = float(pSearch2)
+        rSearch2 = float(rSearch2)
+        pSearch3 = float(pSearch3)
+        rSearch3 = float(rSearch3)
+        pSearch4 = float(pSearch4)
+        rSearch4 = float(rSearch4)
+        pSearch5 = float(pSearch5)
+        rSearch5 = float(rSearch5)
+        pQuote1 = float(pQuote1)
+        rQuote1 = float(rQuote1)
+        pQuote2 = float(pQuote2)
+        rQuote2 = float(rQuote2)
+        pQuote3 = float(pQuote3)
+        rQuote3 = float(rQuote3)
+        pQuote4 = float(pQuote4)
+        rQuote4 = float(rQuote4)
+        pQuote5 = float(pQuote5)
+        rQuote5 = float(rQuote5)
+        pReserve1 = float(pReserve1)
+        rReserve1 = float(rReserve1)
+        pReserve2 = float(pReserve2)
+        rReserve2 = float(rReserve2)
+        pReserve3 = float(pReserve3)
+        rReserve3 = float(rReserve3)
+        pReserve4 = float(pReserve4)
+        rReserve4 = float(rReserve4)
+        pReserve5 = float(pReserve5)
+        rReserve5 = float(rReserve5)
+        pPay1 = float(pPay1)
+        rPay1 = float(rPay1)
+        pPay2 = float(pPay2)
+        rPay2 = float(rPay2)
+        pPay3 = float(pPay3)
+        rPay3 = float(rPay3)
+        pPay4 = float(pPay4)
+        rPay4 = float(rPay4)
+        pPay5 = float(pPay5)
+        rPay5 = float(rPay5)
+        pShip1 = float(pShip1)
+        rShip1 = float(rShip1)
+        pShip2 = float(pShip2)
+        rShip2 = float(rShip2)
+        pShip3 = float(pShip3)
+        rShip3 = float(rShip3)
+        pShip4 = float(pShip4)
+        rShip4 = float(rShip4)
+        pShip5 = float(pShip5)
+        rShip5 = float(rShip5)
+        pNotify1 = float(pNotify1)
+        rNotify1 = float(rNotify1)
+        pNotify2 = float(pNotify2)
+        rNotify2 = float(rNotify2)
+        pNotify3 = float(pNotify3)
+        rNotify3 = float(rNotify3)
+        pNotify4 = float(pNotify4)
+        rNotify4 = float(rNotify4)
+        pNotify5 = float(pNotify5)
+        rNotify5 = float(rNotify5)
+    except (TypeError, ValueError, OverflowError):
+        raise _Unreadable(locals()) from None
     if not _LEAST + _LEAST:
-        raise _Error("subnormal numbers are flushed to zero; a library was built with -ffast-math")
-    if not (0.0 <= refine and refine <= 1.0):
-        raise _Error("parameter refine must be in [0, 1]")
-    if not (0.0 <= decline and decline <= 1.0):
-        raise _Error("parameter decline must be in [0, 1]")
-    if not (0.0 <= more and more <= 1.0):
-        raise _Error("parameter more must be in [0, 1]")
-    if not (0.0 <= digital and digital <= 1.0):
-        raise _Error("parameter digital must be in [0, 1]")
-    if not (0.0 <= resend and resend <= 1.0):
-        raise _Error("parameter resend must be in [0, 1]")
-    if not (0.0 <= pSearch1 and pSearch1 <= 1.0):
-        raise _Error("parameter pSearch1 must be in [0, 1]")
-    if not (0.0 <= rSearch1 and rSearch1 <= 1.0):
-        raise _Error("parameter rSearch1 must be in [0, 1]")
-    if not (0.0 <= pSearch2 and pSearch2 <= 1.0):
-        raise _Error("parameter pSearch2 must be in [0, 1]")
-    if not (0.0 <= rSearch2 and rSearch2 <= 1.0):
-        raise _Error("parameter rSearch2 must be in [0, 1]")
-    if not (0.0 <= pSearch3 and pSearch3 <= 1.0):
-        raise _Error("parameter pSearch3 must be in [0, 1]")
-    if not (0.0 <= rSearch3 and rSearch3 <= 1.0):
-        raise _Error("parameter rSearch3 must be in [0, 1]")
-    if not (0.0 <= pSearch4 and pSearch4 <= 1.0):
-        raise _Error("parameter pSearch4 must be in [0, 1]")
-    if not (0.0 <= rSearch4 and rSearch4 <= 1.0):
-        raise _Error("parameter rSearch4 must be in [0, 1]")
-    if not (0.0 <= pSearch5 and pSearch5 <= 1.0):
-        raise _Error("parameter pSearch5 must be in [0, 1]")
-    if not (0.0 <= rSearch5 and rSearch5 <= 1.0):
-        raise _Error("parameter rSearch5 must be in [0, 1]")
-    if not (0.0 <= pQuote1 and pQuote1 <= 1.0):
-        raise _Error("parameter pQuote1 must be in [0, 1]")
-    if not (0.0 <= rQuote1 and rQuote1 <= 1.0):
-        raise _Error("parameter rQuote1 must be in [0, 1]")
-    if not (0.0 <= pQuote2 and pQuote2 <= 1.0):
-        raise _Error("parameter pQuote2 must be in [0, 1]")
-    if not (0.0 <= rQuote2 and rQuote2 <= 1.0):
-        raise _Error("parameter rQuote2 must be in [0, 1]")
-    if not (0.0 <= pQuote3 and pQuote3 <= 1.0):
-        raise _Error("parameter pQuote3 must be in [0, 1]")
-    if not (0.0 <= rQuote3 and rQuote3 <= 1.0):
-        raise _Error("parameter rQuote3 must be in [0, 1]")
-    if not (0.0 <= pQuote4 and pQuote4 <= 1.0):
-        raise _Error("parameter pQuote4 must be in [0, 1]")
-    if not (0.0 <= rQuote4 and rQuote4 <= 1.0):
-        raise _Error("parameter rQuote4 must be in [0, 1]")
-    if not (0.0 <= pQuote5 and pQuote5 <= 1.0):
-        raise _Error("parameter pQuote5 must be in [0, 1]")
-    if not (0.0 <= rQuote5 and rQuote5 <= 1.0):
-        raise _Error("parameter rQuote5 must be in [0, 1]")
-    if not (0.0 <= pReserve1 and pReserve1 <= 1.0):
-        raise _Error("parameter pReserve1 must be in [0, 1]")
-    if not (0.0 <= rReserve1 and rReserve1 <= 1.0):
-        raise _Error("parameter rReserve1 must be in [0, 1]")
-    if not (0.0 <= pReserve2 and pReserve2 <= 1.0):
-        raise _Error("parameter pReserve2 must be in [0, 1]")
-    if not (0.0 <= rReserve2 and rReserve2 <= 1.0):
-        raise _Error("parameter rReserve2 must be in [0, 1]")
-    if not (0.0 <= pReserve3 and pReserve3 <= 1.0):
-        raise _Error("parameter pReserve3 must be in [0, 1]")
-    if not (0.0 <= rReserve3 and rReserve3 <= 1.0):
-        raise _Error("parameter rReserve3 must be in [0, 1]")
-    if not (0.0 <= pReserve4 and pReserve4 <= 1.0):
-        raise _Error("parameter pReserve4 must be in [0, 1]")
-    if not (0.0 <= rReserve4 and rReserve4 <= 1.0):
-        raise _Error("parameter rReserve4 must be in [0, 1]")
-    if not (0.0 <= pReserve5 and pReserve5 <= 1.0):
-        raise _Error("parameter pReserve5 must be in [0, 1]")
-    if not (0.0 <= rReserve5 and rReserve5 <= 1.0):
-        raise _Error("parameter rReserve5 must be in [0, 1]")
-    if not (0.0 <= pPay1 and pPay1 <= 1.0):
-        raise _Error("parameter pPay1 must be in [0, 1]")
-    if not (0.0 <= rPay1 and rPay1 <= 1.0):
-        raise _Error("parameter rPay1 must be in [0, 1]")
-    if not (0.0 <= pPay2 and pPay2 <= 1.0):
-        raise _Error("parameter pPay2 must be in [0, 1]")
-    if not (0.0 <= rPay2 and rPay2 <= 1.0):
-        raise _Error("parameter rPay2 must be in [0, 1]")
-    if not (0.0 <= pPay3 and pPay3 <= 1.0):
-        raise _Error("parameter pPay3 must be in [0, 1]")
-    if not (0.0 <= rPay3 and rPay3 <= 1.0):
-        raise _Error("parameter rPay3 must be in [0, 1]")
-    if not (0.0 <= pPay4 and pPay4 <= 1.0):
-        raise _Error("parameter pPay4 must be in [0, 1]")
-    if not (0.0 <= rPay4 and rPay4 <= 1.0):
-        raise _Error("parameter rPay4 must be in [0, 1]")
-    if not (0.0 <= pPay5 and pPay5 <= 1.0):
-        raise _Error("parameter pPay5 must be in [0, 1]")
-    if not (0.0 <= rPay5 and rPay5 <= 1.0):
-        raise _Error("parameter rPay5 must be in [0, 1]")
-    if not (0.0 <= pShip1 and pShip1 <= 1.0):
-        raise _Error("parameter pShip1 must be in [0, 1]")
-    if not (0.0 <= rShip1 and rShip1 <= 1.0):
-        raise _Error("parameter rShip1 must be in [0, 1]")
-    if not (0.0 <= pShip2 and pShip2 <= 1.0):
-        raise _Error("parameter pShip2 must be in [0, 1]")
-    if not (0.0 <= rShip2 and rShip2 <= 1.0):
-        raise _Error("parameter rShip2 must be in [0, 1]")
-    if not (0.0 <= pShip3 and pShip3 <= 1.0):
-        raise _Error("parameter pShip3 must be in [0, 1]")
-    if not (0.0 <= rShip3 and rShip3 <= 1.0):
-        raise _Error("parameter rShip3 must be in [0, 1]")
-    if not (0.0 <= pShip4 and pShip4 <= 1.0):
-        raise _Error("parameter pShip4 must be in [0, 1]")
-    if not (0.0 <= rShip4 and rShip4 <= 1.0):
-        raise _Error("parameter rShip4 must be in [0, 1]")
-    if not (0.0 <= pShip5 and pShip5 <= 1.0):
-        raise _Error("parameter pShip5 must be in [0, 1]")
-    if not (0.0 <= rShip5 and rShip5 <= 1.0):
-        raise _Error("parameter rShip5 must be in [0, 1]")
-    if not (0.0 <= pNotify1 and pNotify1 <= 1.0):
-        raise _Error("parameter pNotify1 must be in [0, 1]")
-    if not (0.0 <= rNotify1 and rNotify1 <= 1.0):
-        raise _Error("parameter rNotify1 must be in [0, 1]")
-    if not (0.0 <= pNotify2 and pNotify2 <= 1.0):
-        raise _Error("parameter pNotify2 must be in [0, 1]")
-    if not (0.0 <= rNotify2 and rNotify2 <= 1.0):
-        raise _Error("parameter rNotify2 must be in [0, 1]")
-    if not (0.0 <= pNotify3 and pNotify3 <= 1.0):
-        raise _Error("parameter pNotify3 must be in [0, 1]")
-    if not (0.0 <= rNotify3 and rNotify3 <= 1.0):
-        raise _Error("parameter rNotify3 must be in [0, 1]")
-    if not (0.0 <= pNotify4 and pNotify4 <= 1.0):
-        raise _Error("parameter pNotify4 must be in [0, 1]")
-    if not (0.0 <= rNotify4 and rNotify4 <= 1.0):
-        raise _Error("parameter rNotify4 must be in [0, 1]")
-    if not (0.0 <= pNotify5 and pNotify5 <= 1.0):
-        raise _Error("parameter pNotify5 must be in [0, 1]")
-    if not (0.0 <= rNotify5 and rNotify5 <= 1.0):
-        raise _Error("parameter rNotify5 must be in [0, 1]")
-    _t1 = 1.0 - pSearch1
-    _t2 = 1.0 - rSearch1
-    _t3 = 0.0 < pSearch2
-    _t4 = 1.0 - pSearch2
-    _t5 = 1.0 - rSearch2
-    _t6 = 0.0 < pSearch3
-    _t7 = 1.0 - pSearch3
-    _t8 = 1.0 - rSearch3
-    _t9 = 1.0 - pSearch4
-    _t10 = 0.0 < _t9
-    _t11 = 1.0 - rSearch4
-    _t12 = 0.0 < _t11
-    _t13 = 0.0 < pSearch5
-    _t14 = 1.0 - pSearch5
-    _t15 = 1.0 - rSearch5
-    _t16 = 1.0 - refine
-    _t17 = 0.0 < pQuote1
-    _t18 = 1.0 - pQuote1
-    _t19 = 1.0 - rQuote1
-    _t20 = 0.0 < pQuote2
-    _t21 = 1.0 - pQuote2
-    _t22 = 1.0 - rQuote2
-    _t23 = 0.0 < pQuote3
-    _t24 = 1.0 - pQuote3
-    _t25 = 1.0 - rQuote3
-    _t26 = 1.0 - pQuote4
-    _t27 = 0.0 < _t26
-    _t28 = 1.0 - rQuote4
-    _t29 = 0.0 < _t28
-    _t30 = 0.0 < pQuote5
-    _t31 = 1.0 - pQuote5
-    _t32 = 1.0 - rQuote5
-    _t33 = 1.0 - decline
-    _t34 = 0.0 < pReserve1
-    _t35 = 1.0 - pReserve1
-    _t36 = 1.0 - rReserve1
-    _t37 = 0.0 < pReserve2
-    _t38 = 1.0 - pReserve2
-    _t39 = 1.0 - rReserve2
-    _t40 = 0.0 < pReserve3
-    _t41 = 1.0 - pReserve3
-    _t42 = 1.0 - rReserve3
-    _t43 = 1.0 - pReserve4
-    _t44 = 0.0 < _t43
-    _t45 = 1.0 - rReserve4
-    _t46 = 0.0 < _t45
-    _t47 = 0.0 < pReserve5
-    _t48 = 1.0 - pReserve5
-    _t49 = 1.0 - rReserve5
-    _t50 = 1.0 - more
-    _t51 = 0.0 < _t50
-    _t52 = 0.0 < pPay1
-    _t53 = 1.0 - pPay1
-    _t54 = 0.0 < _t53
-    _t55 = 1.0 - rPay1
-    _t56 = 0.0 < _t55
-    _t57 = 0.0 < pPay2
-    _t58 = 1.0 - pPay2
-    _t59 = 0.0 < _t58
-    _t60 = 1.0 - rPay2
-    _t61 = 0.0 < _t60
-    _t62 = 0.0 < pPay3
-    _t63 = 1.0 - pPay3
-    _t64 = 0.0 < _t63
-    _t65 = 1.0 - rPay3
-    _t66 = 0.0 < _t65
-    _t67 = 0.0 < pPay4
-    _t68 = 1.0 - pPay4
-    _t69 = 0.0 < _t68
-    _t70 = 1.0 - rPay4
-    _t71 = 0.0 < _t70
-    _t72 = 0.0 < pPay5
-    _t73 = 1.0 - pPay5
-    _t74 = 1.0 - rPay5
-    _t75 = 1.0 - digital
-    _t76 = 1.0 - pShip1
-    _t77 = 1.0 - rShip1
-    _t78 = 0.0 < pShip2
-    _t79 = 1.0 - pShip2
-    _t80 = 1.0 - rShip2
-    _t81 = 0.0 < pShip3
-    _t82 = 1.0 - pShip3
-    _t83 = 1.0 - rShip3
-    _t84 = 1.0 - pShip4
-    _t85 = 0.0 < _t84
-    _t86 = 1.0 - rShip4
-    _t87 = 0.0 < _t86
-    _t88 = 0.0 < pShip5
-    _t89 = 1.0 - pShip5
-    _t90 = 1.0 - rShip5
-    _t91 = 1.0 - resend
-    _t92 = 0.0 < _t91
-    _t93 = 0.0 < pNotify1
-    _t94 = 1.0 - pNotify1
-    _t95 = 0.0 < _t94
-    _t96 = 1.0 - rNotify1
-    _t97 = 0.0 < _t96
-    _t98 = 0.0 < pNotify2
-    _t99 = 1.0 - pNotify2
-    _t100 = 0.0 < _t99
-    _t101 = 1.0 - rNotify2
-    _t102 = 0.0 < _t101
-    _t103 = 0.0 < pNotify3
-    _t104 = 1.0 - pNotify3
-    _t105 = 0.0 < _t104
-    _t106 = 1.0 - rNotify3
-    _t107 = 0.0 < _t106
-    _t108 = 0.0 < pNotify4
-    _t109 = 1.0 - pNotify4
-    _t110 = 0.0 < _t109
-    _t111 = 1.0 - rNotify4
-    _t112 = 0.0 < _t111
-    _t113 = 0.0 < pNotify5
-    _t114 = 1.0 - pNotify5
-    _t115 = 1.0 - rNotify5
-    _t116 = pNotify5 + _t114 * _t115 if _t113 or (0.0 < _t114 and 0.0 < _t115) else 1.0
-    _t117 = pNotify4 + _t109 * _t111 if _t108 or (_t110 and _t112) else 1.0
-    _t118 = pNotify3 + _t104 * _t106 if _t103 or (_t105 and _t107) else 1.0
-    _t119 = (pNotify3 + _t106 * ((pNotify4 + _t111 * (pNotify5 / (_t116 if 2.2250738585072014e-308 < _t116 else 2.2250738585072014e-308)) * _t109) / (2.2250738585072014e-308 if _t117 < 2.2250738585072014e-308 else _t117)) * _t104) / (2.2250738585072014e-308 if _t118 < 2.2250738585072014e-308 else _t118)
-    _t120 = pNotify2 + _t99 * _t101 if _t98 or (_t100 and _t102) else 1.0
-    _t121 = pNotify1 + _t94 * _t96 if _t93 or (_t95 and _t97) else 1.0
-    _t122 = (pNotify1 + _t96 * ((pNotify2 + _t101 * _t119 * _t99) / (2.2250738585072014e-308 if _t120 < 2.2250738585072014e-308 else _t120)) * _t94) / (2.2250738585072014e-308 if _t121 < 2.2250738585072014e-308 else _t121)
-    _t123 = _t89 * _t90
-    _t124 = 0.0 < _t89 and 0.0 < _t90
-    _t125 = _t88 or _t124
-    _t126 = pShip5 + _t123 if _t125 else 1.0
-    _t127 = _t79 * _t80
-    _t128 = 0.0 < _t79 and 0.0 < _t80
-    _t129 = _t78 or _t128
-    _t130 = pShip2 + _t127 if _t129 else 1.0
-    _t131 = _t82 * _t83
-    _t132 = 0.0 < _t82 and 0.0 < _t83
-    _t133 = _t81 or _t132
-    _t134 = pShip3 + _t131 if _t133 else 1.0
-    _t135 = _t86 / (2.2250738585072014e-308 if _t126 < 2.2250738585072014e-308 else _t126)
-    _t136 = (_t123 if _t125 else 1.0) * _t135 * _t84
-    _t137 = pShip4 + pShip5 * _t135 * _t84
-    _t138 = _t85 and _t87 and (_t124 or not _t125)
-    _t139 = 0.0 < pShip4 or (_t85 and _t87 and _t88)
-    _t140 = _t138 or _t139
-    _t141 = _t136 + _t137 if _t140 else 1.0
-    _t142 = _t76 * _t77 / (2.2250738585072014e-308 if _t130 < 2.2250738585072014e-308 else _t130)
-    _t143 = _t127 * _t142 / (2.2250738585072014e-308 if _t134 < 2.2250738585072014e-308 else _t134)
-    _t144 = _t131 * _t143 / (2.2250738585072014e-308 if _t141 < 2.2250738585072014e-308 else _t141)
-    _t145 = pShip1 + pShip2 * _t142 + pShip3 * _t143 + _t137 * _t144
-    _t146 = 0.0 < _t76 and 0.0 < _t77
-    _t147 = _t128 and _t146
-    _t148 = _t132 and _t147
-    _t149 = (_t139 and _t148) or (_t81 and _t147) or 0.0 < pShip1 or (_t78 and _t146)
-    _t150 = (0.0 if _t129 else 1.0) * _t142 + (0.0 if _t133 else 1.0) * _t143 + (_t136 if _t140 else 1.0) * _t144 + _t91 * _t145 if (_t92 and _t149) or ((_t138 or not _t140) and _t148) or (not _t129 and _t146) or (not _t133 and _t147) else 1.0
-    _t151 = 2.2250738585072014e-308 if _t150 < 2.2250738585072014e-308 else _t150
-    _t152 = digital * _t122 + _t75 * (_t91 * _t122 * _t145 / _t151)
-    _t153 = pPay5 + _t73 * _t74 if _t72 or (0.0 < _t73 and 0.0 < _t74) else 1.0
-    _t154 = pPay4 + _t68 * _t70 if _t67 or (_t69 and _t71) else 1.0
-    _t155 = pPay3 + _t63 * _t65 if _t62 or (_t64 and _t66) else 1.0
-    _t156 = pPay3 * _t152 + _t65 * ((pPay4 * _t152 + _t70 * (pPay5 * _t152 / (2.2250738585072014e-308 if _t153 < 2.2250738585072014e-308 else _t153)) * _t68) / (2.2250738585072014e-308 if _t154 < 2.2250738585072014e-308 else _t154)) * _t63
-    _t157 = pPay2 + _t58 * _t60 if _t57 or (_t59 and _t61) else 1.0
-    _t158 = pPay1 + _t53 * _t55 if _t52 or (_t54 and _t56) else 1.0
-    _t159 = pPay1 * _t152 + _t55 * ((pPay2 * _t152 + _t60 * (_t156 / (2.2250738585072014e-308 if _t155 < 2.2250738585072014e-308 else _t155)) * _t58) / (2.2250738585072014e-308 if _t157 < 2.2250738585072014e-308 else _t157)) * _t53
-    _t160 = _t14 * _t15
-    _t161 = 0.0 < _t14 and 0.0 < _t15
-    _t162 = _t13 or _t161
-    _t163 = pSearch5 + _t160 if _t162 else 1.0
-    _t164 = _t31 * _t32
-    _t165 = 0.0 < _t31 and 0.0 < _t32
-    _t166 = _t30 or _t165
-    _t167 = pQuote5 + _t164 if _t166 else 1.0
-    _t168 = _t48 * _t49
-    _t169 = 0.0 < _t48 and 0.0 < _t49
-    _t170 = _t47 or _t169
-    _t171 = pReserve5 + _t168 if _t170 else 1.0
-    _t172 = _t4 * _t5
-    _t173 = 0.0 < _t4 and 0.0 < _t5
-    _t174 = _t3 or _t173
-    _t175 = pSearch2 + _t172 if _t174 else 1.0
-    _t176 = _t7 * _t8
-    _t177 = 0.0 < _t7 and 0.0 < _t8
-    _t178 = _t6 or _t177
-    _t179 = pSearch3 + _t176 if _t178 else 1.0
-    _t180 = _t11 / (2.2250738585072014e-308 if _t163 < 2.2250738585072014e-308 else _t163)
-    _t181 = (_t160 if _t162 else 1.0) * _t180 * _t9
-    _t182 = pSearch4 + pSearch5 * _t180 * _t9
-    _t183 = _t10 and _t12 and (_t161 or not _t162)
-    _t184 = 0.0 < pSearch4 or (_t10 and _t12 and _t13)
-    _t185 = _t183 or _t184
-    _t186 = _t181 + _t182 if _t185 else 1.0
-    _t187 = _t18 * _t19
-    _t188 = 0.0 < _t18 and 0.0 < _t19
-    _t189 = _t17 or _t188
-    _t190 = pQuote1 + _t187 if _t189 else 1.0
-    _t191 = _t21 * _t22
-    _t192 = 0.0 < _t21 and 0.0 < _t22
-    _t193 = _t20 or _t192
-    _t194 = pQuote2 + _t191 if _t193 else 1.0
-    _t195 = _t24 * _t25
-    _t196 = 0.0 < _t24 and 0.0 < _t25
-    _t197 = _t23 or _t196
-    _t198 = pQuote3 + _t195 if _t197 else 1.0
-    _t199 = _t28 / (2.2250738585072014e-308 if _t167 < 2.2250738585072014e-308 else _t167)
-    _t200 = (_t164 if _t166 else 1.0) * _t199 * _t26
-    _t201 = pQuote4 + pQuote5 * _t199 * _t26
-    _t202 = _t27 and _t29 and (_t165 or not _t166)
-    _t203 = 0.0 < pQuote4 or (_t27 and _t29 and _t30)
-    _t204 = _t202 or _t203
-    _t205 = _t200 + _t201 if _t204 else 1.0
-    _t206 = _t35 * _t36
-    _t207 = 0.0 < _t35 and 0.0 < _t36
-    _t208 = _t34 or _t207
-    _t209 = pReserve1 + _t206 if _t208 else 1.0
-    _t210 = _t38 * _t39
-    _t211 = 0.0 < _t38 and 0.0 < _t39
-    _t212 = _t37 or _t211
-    _t213 = pReserve2 + _t210 if _t212 else 1.0
-    _t214 = _t41 * _t42
-    _t215 = 0.0 < _t41 and 0.0 < _t42
-    _t216 = _t40 or _t215
-    _t217 = pReserve3 + _t214 if _t216 else 1.0
-    _t218 = _t45 / (2.2250738585072014e-308 if _t171 < 2.2250738585072014e-308 else _t171)
-    _t219 = (_t168 if _t170 else 1.0) * _t218 * _t43
-    _t220 = pReserve4 + pReserve5 * _t218 * _t43
-    _t221 = _t44 and _t46 and (_t169 or not _t170)
-    _t222 = 0.0 < pReserve4 or (_t44 and _t46 and _t47)
-    _t223 = _t221 or _t222
-    _t224 = _t219 + _t220 if _t223 else 1.0
-    _t225 = _t1 * _t2 / (2.2250738585072014e-308 if _t175 < 2.2250738585072014e-308 else _t175)
-    _t226 = _t172 * _t225 / (2.2250738585072014e-308 if _t179 < 2.2250738585072014e-308 else _t179)
-    _t227 = _t176 * _t226 / (2.2250738585072014e-308 if _t186 < 2.2250738585072014e-308 else _t186)
-    _t228 = pSearch1 + pSearch2 * _t225 + pSearch3 * _t226 + _t182 * _t227
-    _t229 = _t16 * _t228 / (2.2250738585072014e-308 if _t190 < 2.2250738585072014e-308 else _t190)
-    _t230 = _t187 * _t229 / (2.2250738585072014e-308 if _t194 < 2.2250738585072014e-308 else _t194)
-    _t231 = _t191 * _t230 / (2.2250738585072014e-308 if _t198 < 2.2250738585072014e-308 else _t198)
-    _t232 = _t195 * _t231 / (2.2250738585072014e-308 if _t205 < 2.2250738585072014e-308 else _t205)
-    _t233 = pQuote1 * _t229 + pQuote2 * _t230 + pQuote3 * _t231 + _t201 * _t232
-    _t234 = decline * _t233
-    _t235 = _t33 * _t233 / (2.2250738585072014e-308 if _t209 < 2.2250738585072014e-308 else _t209)
-    _t236 = _t206 * _t235 / (2.2250738585072014e-308 if _t213 < 2.2250738585072014e-308 else _t213)
-    _t237 = _t210 * _t236 / (2.2250738585072014e-308 if _t217 < 2.2250738585072014e-308 else _t217)
-    _t238 = _t214 * _t237 / (2.2250738585072014e-308 if _t224 < 2.2250738585072014e-308 else _t224)
-    _t239 = pReserve1 * _t235 + pReserve2 * _t236 + pReserve3 * _t237 + _t220 * _t238
-    _t240 = (0.0 if _t174 else 1.0) * _t225 + (0.0 if _t178 else 1.0) * _t226 + (_t181 if _t185 else 1.0) * _t227 + (0.0 if _t189 else 1.0) * _t229 + (0.0 if _t193 else 1.0) * _t230
-    _t241 = (0.0 if _t197 else 1.0) * _t231 + _t240 + (_t200 if _t204 else 1.0) * _t232 + _t234 + (0.0 if _t208 else 1.0) * _t235 + (0.0 if _t212 else 1.0) * _t236
-    _t242 = 0.0 < _t1 and 0.0 < _t2
-    _t243 = _t173 and _t242
-    _t244 = _t177 and _t243
-    _t245 = 0.0 < _t16 and ((_t184 and _t244) or (_t6 and _t243) or 0.0 < pSearch1 or (_t3 and _t242))
-    _t246 = _t188 and _t245
-    _t247 = _t192 and _t246
-    _t248 = _t196 and _t247
-    _t249 = (_t203 and _t248) or (_t23 and _t247) or (_t17 and _t245) or (_t20 and _t246)
-    _t250 = 0.0 < decline and _t249
-    _t251 = 0.0 < _t33 and _t249
-    _t252 = _t207 and _t251
-    _t253 = _t211 and _t252
-    _t254 = _t215 and _t253
-    _t255 = (_t222 and _t254) or (_t40 and _t253) or (_t34 and _t251) or (_t37 and _t252)
-    _t256 = (not _t189 and _t245) or ((_t183 or not _t185) and _t244) or (not _t174 and _t242) or (not _t178 and _t243)
-    _t257 = (not _t208 and _t251) or _t250 or ((_t202 or not _t204) and _t248) or (not _t197 and _t247) or (not _t193 and _t246) or _t256
-    _t258 = (_t51 and _t255) or ((_t221 or not _t223) and _t254) or (not _t216 and _t253) or (not _t212 and _t252) or _t257
-    _t259 = (0.0 if _t216 else 1.0) * _t237 + _t241 + (_t219 if _t223 else 1.0) * _t238 + _t50 * _t239 if _t258 else 1.0
-    _t260 = 2.2250738585072014e-308 if _t259 < 2.2250738585072014e-308 else _t259
-    _t261 = (_t234 + _t50 * (_t159 / (2.2250738585072014e-308 if _t158 < 2.2250738585072014e-308 else _t158)) * _t239) / _t260
-    _t262 = 1.0 if 1.0 < _t261 else _t261
-    _value0 = _t262
-    _holds0 = 0.999 <= _t262
-    _t263 = _t116 if _t116 < _t117 else _t117
-    _t264 = _t263 if _t263 < _t118 else _t118
-    _t265 = _t264 if _t264 < _t120 else _t120
-    _t266 = _t265 if _t265 < _t121 else _t121
-    _t267 = _t126 * _t130 * _t134 * _t141 * _t150
-    _t268 = _t266 if _t266 < _t267 else _t267
-    _t269 = _t268 if _t268 < _t153 else _t153
-    _t270 = _t269 if _t269 < _t154 else _t154
-    _t271 = _t270 if _t270 < _t155 else _t155
-    _t272 = _t271 if _t271 < _t157 else _t157
-    _t273 = _t272 if _t272 < _t158 else _t158
-    _t274 = _t163 * _t167 * _t171 * _t175 * _t179 * _t186 * _t190 * _t194 * _t198 * _t205 * _t209 * _t213 * _t217
-    _t275 = _t274 * _t224 * _t259
-    if not (3.8561823657909293e-308 <= (_t273 if _t273 < _t275 else _t275) * _t262):
-        _t276 = _t76 + _t142 * (1.0 + _t79) + _t143 * (1.0 + _t82) + _t144 * (1.0 + _t84 * (1.0 + _t135 * (1.0 + _t89)))
-        _t277 = (_t145 + _t276 + 1.0) / _t151
-        _t278 = 1.0 / (1.0 if _t277 < 1.0 else _t277) if _t277 <= 4.49423283715579e+307 else 0.0
-        _t279 = _t266 if _t266 < _t278 else _t278
-        _t280 = _t279 if _t279 < _t153 else _t153
-        _t281 = _t280 if _t280 < _t154 else _t154
-        _t282 = _t281 if _t281 < _t155 else _t155
-        _t283 = _t282 if _t282 < _t157 else _t157
-        _t284 = _t283 if _t283 < _t158 else _t158
-        _t285 = _t1 + _t225 * (1.0 + _t4) + _t226 * (1.0 + _t7) + _t227 * (1.0 + _t9 * (1.0 + _t180 * (1.0 + _t14)))
-        _t286 = _t228 + _t285 + _t229 * (1.0 + _t18) + _t230 * (1.0 + _t21) + _t231 * (1.0 + _t24) + _t232 * (1.0 + _t26 * (1.0 + _t199 * (1.0 + _t31)))
-        _t287 = _t233 + _t286 + _t235 * (1.0 + _t35) + _t236 * (1.0 + _t38) + _t237 * (1.0 + _t41) + _t238 * (1.0 + _t43 * (1.0 + _t218 * (1.0 + _t48)))
-        _t288 = (_t239 + _t287 + 1.0) / _t260
-        _t289 = 1.0 / (1.0 if _t288 < 1.0 else _t288) if _t288 <= 4.49423283715579e+307 else 0.0
-        _t290 = _t93 or (_t95 and _t97 and (_t98 or (_t100 and _t102 and (_t103 or (_t105 and _t107 and (_t108 or (_t110 and _t112 and _t113)))))))
-        _t291 = (0.0 < digital and _t290) or (0.0 < _t75 and _t149 and _t92 and _t290)
-        _t292 = (_t57 and _t291) or (_t59 and _t61 and ((_t62 and _t291) or (_t64 and _t66 and ((_t67 and _t291) or (_t69 and _t71 and _t72 and _t291)))))
-        _t293 = 3.8561823657909293e-308 <= (_t284 if _t284 < _t289 else _t289) * _t262 or (not (_t250 or (_t255 and _t51 and ((_t52 and _t291) or (_t54 and _t56 and _t292)))) and _t261 <= 0.0)
-        if not _t293:
-            raise _Error("underflow or overflow: a value cannot be computed accurately")
-    _Out = _Results()
-    _Out.completes = _Result(_value0, _holds0)
-    _Out.ok = _holds0
-    return _Out
+        raise ValueError(
+            "subnormal numbers are flushed to zero; a library was built with -ffast-math"
+        )
+
+    # each parameter is in its range
+    if not 0.0 <= refine <= 1.0:
+        raise ValueError("parameter refine must be in [0, 1]")
+    if not 0.0 <= decline <= 1.0:
+        raise ValueError("parameter decline must be in [0, 1]")
+    if not 0.0 <= more <= 1.0:
+        raise ValueError("parameter more must be in [0, 1]")
+    if not 0.0 <= digital <= 1.0:
+        raise ValueError("parameter digital must be in [0, 1]")
+    if not 0.0 <= resend <= 1.0:
+        raise ValueError("parameter resend must be in [0, 1]")
+    if not 0.0 <= pSearch1 <= 1.0:
+        raise ValueError("parameter pSearch1 must be in [0, 1]")
+    if not 0.0 <= rSearch1 <= 1.0:
+        raise ValueError("parameter rSearch1 must be in [0, 1]")
+    if not 0.0 <= pSearch2 <= 1.0:
+        raise ValueError("parameter pSearch2 must be in [0, 1]")
+    if not 0.0 <= rSearch2 <= 1.0:
+        raise ValueError("parameter rSearch2 must be in [0, 1]")
+    if not 0.0 <= pSearch3 <= 1.0:
+        raise ValueError("parameter pSearch3 must be in [0, 1]")
+    if not 0.0 <= rSearch3 <= 1.0:
+        raise ValueError("parameter rSearch3 must be in [0, 1]")
+    if not 0.0 <= pSearch4 <= 1.0:
+        raise ValueError("parameter pSearch4 must be in [0, 1]")
+    if not 0.0 <= rSearch4 <= 1.0:
+        raise ValueError("parameter rSearch4 must be in [0, 1]")
+    if not 0.0 <= pSearch5 <= 1.0:
+        raise ValueError("parameter pSearch5 must be in [0, 1]")
+    if not 0.0 <= rSearch5 <= 1.0:
+        raise ValueError("parameter rSearch5 must be in [0, 1]")
+    if not 0.0 <= pQuote1 <= 1.0:
+        raise ValueError("parameter pQuote1 must be in [0, 1]")
+    if not 0.0 <= rQuote1 <= 1.0:
+        raise ValueError("parameter rQuote1 must be in [0, 1]")
+    if not 0.0 <= pQuote2 <= 1.0:
+        raise ValueError("parameter pQuote2 must be in [0, 1]")
+    if not 0.0 <= rQuote2 <= 1.0:
+        raise ValueError("parameter rQuote2 must be in [0, 1]")
+    if not 0.0 <= pQuote3 <= 1.0:
+        raise ValueError("parameter pQuote3 must be in [0, 1]")
+    if not 0.0 <= rQuote3 <= 1.0:
+        raise ValueError("parameter rQuote3 must be in [0, 1]")
+    if not 0.0 <= pQuote4 <= 1.0:
+        raise ValueError("parameter pQuote4 must be in [0, 1]")
+    if not 0.0 <= rQuote4 <= 1.0:
+        raise ValueError("parameter rQuote4 must be in [0, 1]")
+    if not 0.0 <= pQuote5 <= 1.0:
+        raise ValueError("parameter pQuote5 must be in [0, 1]")
+    if not 0.0 <= rQuote5 <= 1.0:
+        raise ValueError("parameter rQuote5 must be in [0, 1]")
+    if not 0.0 <= pReserve1 <= 1.0:
+        raise ValueError("parameter pReserve1 must be in [0, 1]")
+    if not 0.0 <= rReserve1 <= 1.0:
+        raise ValueError("parameter rReserve1 must be in [0, 1]")
+    if not 0.0 <= pReserve2 <= 1.0:
+        raise ValueError("parameter pReserve2 must be in [0, 1]")
+    if not 0.0 <= rReserve2 <= 1.0:
+        raise ValueError("parameter rReserve2 must be in [0, 1]")
+    if not 0.0 <= pReserve3 <= 1.0:
+        raise ValueError("parameter pReserve3 must be in [0, 1]")
+    if not 0.0 <= rReserve3 <= 1.0:
+        raise ValueError("parameter rReserve3 must be in [0, 1]")
+    if not 0.0 <= pReserve4 <= 1.0:
+        raise ValueError("parameter pReserve4 must be in [0, 1]")
+    if not 0.0 <= rReserve4 <= 1.0:
+        raise ValueError("parameter rReserve4 must be in [0, 1]")
+    if not 0.0 <= pReserve5 <= 1.0:
+        raise ValueError("parameter pReserve5 must be in [0, 1]")
+    if not 0.0 <= rReserve5 <= 1.0:
+        raise ValueError("parameter rReserve5 must be in [0, 1]")
+    if not 0.0 <= pPay1 <= 1.0:
+        raise ValueError("parameter pPay1 must be in [0, 1]")
+    if not 0.0 <= rPay1 <= 1.0:
+        raise ValueError("parameter rPay1 must be in [0, 1]")
+    if not 0.0 <= pPay2 <= 1.0:
+        raise ValueError("parameter pPay2 must be in [0, 1]")
+    if not 0.0 <= rPay2 <= 1.0:
+        raise ValueError("parameter rPay2 must be in [0, 1]")
+    if not 0.0 <= pPay3 <= 1.0:
+        raise ValueError("parameter pPay3 must be in [0, 1]")
+    if not 0.0 <= rPay3 <= 1.0:
+        raise ValueError("parameter rPay3 must be in [0, 1]")
+    if not 0.0 <= pPay4 <= 1.0:
+        raise ValueError("parameter pPay4 must be in [0, 1]")
+    if not 0.0 <= rPay4 <= 1.0:
+        raise ValueError("parameter rPay4 must be in [0, 1]")
+    if not 0.0 <= pPay5 <= 1.0:
+        raise ValueError("parameter pPay5 must be in [0, 1]")
+    if not 0.0 <= rPay5 <= 1.0:
+        raise ValueError("parameter rPay5 must be in [0, 1]")
+    if not 0.0 <= pShip1 <= 1.0:
+        raise ValueError("parameter pShip1 must be in [0, 1]")
+    if not 0.0 <= rShip1 <= 1.0:
+        raise ValueError("parameter rShip1 must be in [0, 1]")
+    if not 0.0 <= pShip2 <= 1.0:
+        raise ValueError("parameter pShip2 must be in [0, 1]")
+    if not 0.0 <= rShip2 <= 1.0:
+        raise ValueError("parameter rShip2 must be in [0, 1]")
+    if not 0.0 <= pShip3 <= 1.0:
+        raise ValueError("parameter pShip3 must be in [0, 1]")
+    if not 0.0 <= rShip3 <= 1.0:
+        raise ValueError("parameter rShip3 must be in [0, 1]")
+    if not 0.0 <= pShip4 <= 1.0:
+        raise ValueError("parameter pShip4 must be in [0, 1]")
+    if not 0.0 <= rShip4 <= 1.0:
+        raise ValueError("parameter rShip4 must be in [0, 1]")
+    if not 0.0 <= pShip5 <= 1.0:
+        raise ValueError("parameter pShip5 must be in [0, 1]")
+    if not 0.0 <= rShip5 <= 1.0:
+        raise ValueError("parameter rShip5 must be in [0, 1]")
+    if not 0.0 <= pNotify1 <= 1.0:
+        raise ValueError("parameter pNotify1 must be in [0, 1]")
+    if not 0.0 <= rNotify1 <= 1.0:
+        raise ValueError("parameter rNotify1 must be in [0, 1]")
+    if not 0.0 <= pNotify2 <= 1.0:
+        raise ValueError("parameter pNotify2 must be in [0, 1]")
+    if not 0.0 <= rNotify2 <= 1.0:
+        raise ValueError("parameter rNotify2 must be in [0, 1]")
+    if not 0.0 <= pNotify3 <= 1.0:
+        raise ValueError("parameter pNotify3 must be in [0, 1]")
+    if not 0.0 <= rNotify3 <= 1.0:
+        raise ValueError("parameter rNotify3 must be in [0, 1]")
+    if not 0.0 <= pNotify4 <= 1.0:
+        raise ValueError("parameter pNotify4 must be in [0, 1]")
+    if not 0.0 <= rNotify4 <= 1.0:
+        raise ValueError("parameter rNotify4 must be in [0, 1]")
+    if not 0.0 <= pNotify5 <= 1.0:
+        raise ValueError("parameter pNotify5 must be in [0, 1]")
+    if not 0.0 <= rNotify5 <= 1.0:
+        raise ValueError("parameter rNotify5 must be in [0, 1]")
+
+    # requirement completes, line 110: P>=0.999 [ F Done ]
+    # the reliability of component Search1, line 10
+    not_pSearch1 = 1.0 - pSearch1
+
+    # the arcs of state RetrySearch1, line 11
+    not_rSearch1 = 1.0 - rSearch1
+
+    # the reliability of component Search2, line 13
+    pSearch2_is_positive = pSearch2 > 0.0
+    not_pSearch2 = 1.0 - pSearch2
+
+    # the arcs of state RetrySearch2, line 14
+    not_rSearch2 = 1.0 - rSearch2
+
+    # the reliability of component Search3, line 16
+    pSearch3_is_positive = pSearch3 > 0.0
+    not_pSearch3 = 1.0 - pSearch3
+
+    # the arcs of state RetrySearch3, line 17
+    not_rSearch3 = 1.0 - rSearch3
+
+    # the reliability of component Search4, line 19
+    not_pSearch4 = 1.0 - pSearch4
+    not_pSearch4_is_positive = not_pSearch4 > 0.0
+
+    # the arcs of state RetrySearch4, line 20
+    not_rSearch4 = 1.0 - rSearch4
+    not_rSearch4_is_positive = not_rSearch4 > 0.0
+
+    # the reliability of component Search5, line 22
+    pSearch5_is_positive = pSearch5 > 0.0
+    not_pSearch5 = 1.0 - pSearch5
+
+    # the arcs of state RetrySearch5, line 23
+    not_rSearch5 = 1.0 - rSearch5
+
+    # the arcs of state AfterSearch, line 24
+    not_refine = 1.0 - refine
+
+    # the reliability of component Quote1, line 27
+    pQuote1_is_positive = pQuote1 > 0.0
+    not_pQuote1 = 1.0 - pQuote1
+
+    # the arcs of state RetryQuote1, line 28
+    not_rQuote1 = 1.0 - rQuote1
+
+    # the reliability of component Quote2, line 30
+    pQuote2_is_positive = pQuote2 > 0.0
+    not_pQuote2 = 1.0 - pQuote2
+
+    # the arcs of state RetryQuote2, line 31
+    not_rQuote2 = 1.0 - rQuote2
+
+    # the reliability of component Quote3, line 33
+    pQuote3_is_positive = pQuote3 > 0.0
+    not_pQuote3 = 1.0 - pQuote3
+
+    # the arcs of state RetryQuote3, line 34
+    not_rQuote3 = 1.0 - rQuote3
+
+    # the reliability of component Quote4, line 36
+    not_pQuote4 = 1.0 - pQuote4
+    not_pQuote4_is_positive = not_pQuote4 > 0.0
+
+    # the arcs of state RetryQuote4, line 37
+    not_rQuote4 = 1.0 - rQuote4
+    not_rQuote4_is_positive = not_rQuote4 > 0.0
+
+    # the reliability of component Quote5, line 39
+    pQuote5_is_positive = pQuote5 > 0.0
+    not_pQuote5 = 1.0 - pQuote5
+
+    # the arcs of state RetryQuote5, line 40
+    not_rQuote5 = 1.0 - rQuote5
+
+    # the arcs of state AfterQuote, line 41
+    not_decline = 1.0 - decline
+
+    # the reliability of component Reserve1, line 44
+    pReserve1_is_positive = pReserve1 > 0.0
+    not_pReserve1 = 1.0 - pReserve1
+
+    # the arcs of state RetryReserve1, line 45
+    not_rReserve1 = 1.0 - rReserve1
+
+    # the reliability of component Reserve2, line 47
+    pReserve2_is_positive = pReserve2 > 0.0
+    not_pReserve2 = 1.0 - pReserve2
+
+    # the arcs of state RetryReserve2, line 48
+    not_rReserve2 = 1.0 - rReserve2
+
+    # the reliability of component Reserve3, line 50
+    pReserve3_is_positive = pReserve3 > 0.0
+    not_pReserve3 = 1.0 - pReserve3
+
+    # the arcs of state RetryReserve3, line 51
+    not_rReserve3 = 1.0 - rReserve3
+
+    # the reliability of component Reserve4, line 53
+    not_pReserve4 = 1.0 - pReserve4
+    not_pReserve4_is_positive = not_pReserve4 > 0.0
+
+    # the arcs of state RetryReserve4, line 54
+    not_rReserve4 = 1.0 - rReserve4
+    not_rReserve4_is_positive = not_rReserve4 > 0.0
+
+    # the reliability of component Reserve5, line 56
+    pReserve5_is_positive = pReserve5 > 0.0
+    not_pReserve5 = 1.0 - pReserve5
+
+    # the arcs of state RetryReserve5, line 57
+    not_rReserve5 = 1.0 - rReserve5
+
+    # the arcs of state AfterReserve, line 58
+    not_more = 1.0 - more
+    not_more_is_positive = not_more > 0.0
+
+    # the reliability of component Pay1, line 61
+    pPay1_is_positive = pPay1 > 0.0
+    not_pPay1 = 1.0 - pPay1
+    not_pPay1_is_positive = not_pPay1 > 0.0
+
+    # the arcs of state RetryPay1, line 62
+    not_rPay1 = 1.0 - rPay1
+    not_rPay1_is_positive = not_rPay1 > 0.0
+
+    # the reliability of component Pay2, line 64
+    pPay2_is_positive = pPay2 > 0.0
+    not_pPay2 = 1.0 - pPay2
+    not_pPay2_is_positive = not_pPay2 > 0.0
+
+    # the arcs of state RetryPay2, line 65
+    not_rPay2 = 1.0 - rPay2
+    not_rPay2_is_positive = not_rPay2 > 0.0
+
+    # the reliability of component Pay3, line 67
+    pPay3_is_positive = pPay3 > 0.0
+    not_pPay3 = 1.0 - pPay3
+    not_pPay3_is_positive = not_pPay3 > 0.0
+
+    # the arcs of state RetryPay3, line 68
+    not_rPay3 = 1.0 - rPay3
+    not_rPay3_is_positive = not_rPay3 > 0.0
+
+    # the reliability of component Pay4, line 70
+    pPay4_is_positive = pPay4 > 0.0
+    not_pPay4 = 1.0 - pPay4
+    not_pPay4_is_positive = not_pPay4 > 0.0
+
+    # the arcs of state RetryPay4, line 71
+    not_rPay4 = 1.0 - rPay4
+    not_rPay4_is_positive = not_rPay4 > 0.0
+
+    # the reliability of component Pay5, line 73
+    pPay5_is_positive = pPay5 > 0.0
+    not_pPay5 = 1.0 - pPay5
+
+    # the arcs of state RetryPay5, line 74
+    not_rPay5 = 1.0 - rPay5
+
+    # the arcs of state AfterPay, line 75
+    not_digital = 1.0 - digital
+
+    # the reliability of component Ship1, line 78
+    not_pShip1 = 1.0 - pShip1
+
+    # the arcs of state RetryShip1, line 79
+    not_rShip1 = 1.0 - rShip1
+
+    # the reliability of component Ship2, line 81
+    pShip2_is_positive = pShip2 > 0.0
+    not_pShip2 = 1.0 - pShip2
+
+    # the arcs of state RetryShip2, line 82
+    not_rShip2 = 1.0 - rShip2
+
+    # the reliability of component Ship3, line 84
+    pShip3_is_positive = pShip3 > 0.0
+    not_pShip3 = 1.0 - pShip3
+
+    # the arcs of state RetryShip3, line 85
+    not_rShip3 = 1.0 - rShip3
+
+    # the reliability of component Ship4, line 87
+    not_pShip4 = 1.0 - pShip4
+    not_pShip4_is_positive = not_pShip4 > 0.0
+
+    # the arcs of state RetryShip4, line 88
+    not_rShip4 = 1.0 - rShip4
+    not_rShip4_is_positive = not_rShip4 > 0.0
+
+    # the reliability of component Ship5, line 90
+    pShip5_is_positive = pShip5 > 0.0
+    not_pShip5 = 1.0 - pShip5
+
+    # the arcs of state RetryShip5, line 91
+    not_rShip5 = 1.0 - rShip5
+
+    # the arcs of state AfterShip, line 92
+    not_resend = 1.0 - resend
+    not_resend_is_positive = not_resend > 0.0
+
+    # the reliability of component Notify1, line 95
+    pNotify1_is_positive = pNotify1 > 0.0
+    not_pNotify1 = 1.0 - pNotify1
+    not_pNotify1_is_positive = not_pNotify1 > 0.0
+
+    # the arcs of state RetryNotify1, line 96
+    not_rNotify1 = 1.0 - rNotify1
+    not_rNotify1_is_positive = not_rNotify1 > 0.0
+
+    # the reliability of component Notify2, line 98
+    pNotify2_is_positive = pNotify2 > 0.0
+    not_pNotify2 = 1.0 - pNotify2
+    not_pNotify2_is_positive = not_pNotify2 > 0.0
+
+    # the arcs of state RetryNotify2, line 99
+    not_rNotify2 = 1.0 - rNotify2
+    not_rNotify2_is_positive = not_rNotify2 > 0.0
+
+    # the reliability of component Notify3, line 101
+    pNotify3_is_positive = pNotify3 > 0.0
+    not_pNotify3 = 1.0 - pNotify3
+    not_pNotify3_is_positive = not_pNotify3 > 0.0
+
+    # the arcs of state RetryNotify3, line 102
+    not_rNotify3 = 1.0 - rNotify3
+    not_rNotify3_is_positive = not_rNotify3 > 0.0
+
+    # the reliability of component Notify4, line 104
+    pNotify4_is_positive = pNotify4 > 0.0
+    not_pNotify4 = 1.0 - pNotify4
+    not_pNotify4_is_positive = not_pNotify4 > 0.0
+
+    # the arcs of state RetryNotify4, line 105
+    not_rNotify4 = 1.0 - rNotify4
+    not_rNotify4_is_positive = not_rNotify4 > 0.0
+
+    # the reliability of component Notify5, line 107
+    pNotify5_is_positive = pNotify5 > 0.0
+    not_pNotify5 = 1.0 - pNotify5
+
+    # the arcs of state RetryNotify5, line 108
+    not_rNotify5 = 1.0 - rNotify5
+
+    # state Notify5, line 107
+    leave_Notify5 = (
+        pNotify5 + not_pNotify5 * not_rNotify5
+        if pNotify5_is_positive or (not_pNotify5 > 0.0 and not_rNotify5 > 0.0) else 1.0
+    )
+    value_Notify5 = pNotify5 / (leave_Notify5 if leave_Notify5 > _LEAST_NORMAL else _LEAST_NORMAL)
+
+    # state Notify4, line 104
+    leave_Notify4 = (
+        pNotify4 + not_pNotify4 * not_rNotify4
+        if pNotify4_is_positive or (not_pNotify4_is_positive and not_rNotify4_is_positive) else 1.0
+    )
+    value_Notify4 = (
+        (pNotify4 + not_rNotify4 * value_Notify5 * not_pNotify4)
+        / (_LEAST_NORMAL if leave_Notify4 < _LEAST_NORMAL else leave_Notify4)
+    )
+
+    # state Notify3, line 101
+    leave_Notify3 = (
+        pNotify3 + not_pNotify3 * not_rNotify3
+        if pNotify3_is_positive or (not_pNotify3_is_positive and not_rNotify3_is_positive) else 1.0
+    )
+    value_Notify3 = (
+        (pNotify3 + not_rNotify3 * value_Notify4 * not_pNotify3)
+        / (_LEAST_NORMAL if leave_Notify3 < _LEAST_NORMAL else leave_Notify3)
+    )
+
+    # state Notify2, line 98
+    leave_Notify2 = (
+        pNotify2 + not_pNotify2 * not_rNotify2
+        if pNotify2_is_positive or (not_pNotify2_is_positive and not_rNotify2_is_positive) else 1.0
+    )
+    value_Notify2 = (
+        (pNotify2 + not_rNotify2 * value_Notify3 * not_pNotify2)
+        / (_LEAST_NORMAL if leave_Notify2 < _LEAST_NORMAL else leave_Notify2)
+    )
+
+    # state Notify1, line 95
+    leave_Notify1 = (
+        pNotify1 + not_pNotify1 * not_rNotify1
+        if pNotify1_is_positive or (not_pNotify1_is_positive and not_rNotify1_is_positive) else 1.0
+    )
+    value_Notify1 = (
+        (pNotify1 + not_rNotify1 * value_Notify2 * not_pNotify1)
+        / (_LEAST_NORMAL if leave_Notify1 < _LEAST_NORMAL else leave_Notify1)
+    )
+
+    # state Ship5, line 90
+    t1 = not_pShip5 * not_rShip5
+    t2 = not_pShip5 > 0.0 and not_rShip5 > 0.0
+    t3 = pShip5_is_positive or t2
+    leave_Ship5 = pShip5 + t1 if t3 else 1.0
+
+    # state Ship2, line 81
+    t4 = not_pShip2 * not_rShip2
+    t5 = not_pShip2 > 0.0 and not_rShip2 > 0.0
+    t6 = pShip2_is_positive or t5
+    leave_Ship2 = pShip2 + t4 if t6 else 1.0
+
+    # state Ship3, line 84
+    t7 = not_pShip3 * not_rShip3
+    t8 = not_pShip3 > 0.0 and not_rShip3 > 0.0
+    t9 = pShip3_is_positive or t8
+    leave_Ship3 = pShip3 + t7 if t9 else 1.0
+
+    # state RetryShip4, line 88
+    t10 = not_rShip4 / (_LEAST_NORMAL if leave_Ship5 < _LEAST_NORMAL else leave_Ship5)
+
+    # state Ship4, line 87
+    t11 = (t1 if t3 else 1.0) * t10 * not_pShip4
+    t12 = pShip4 + pShip5 * t10 * not_pShip4
+    t13 = not_pShip4_is_positive and not_rShip4_is_positive and (t2 or not t3)
+    t14 = pShip4 > 0.0 or (not_pShip4_is_positive and not_rShip4_is_positive and pShip5_is_positive)
+    t15 = t13 or t14
+    leave_Ship4 = t11 + t12 if t15 else 1.0
+
+    # state Ship1, line 78
+    t16 = not_pShip1 * not_rShip1 / (_LEAST_NORMAL if leave_Ship2 < _LEAST_NORMAL else leave_Ship2)
+    t17 = t4 * t16 / (_LEAST_NORMAL if leave_Ship3 < _LEAST_NORMAL else leave_Ship3)
+    t18 = t7 * t17 / (_LEAST_NORMAL if leave_Ship4 < _LEAST_NORMAL else leave_Ship4)
+    t19 = pShip1 + pShip2 * t16 + pShip3 * t17 + t12 * t18
+    t20 = not_pShip1 > 0.0 and not_rShip1 > 0.0
+    t21 = t5 and t20
+    t22 = t8 and t21
+    t23 = (
+        (t14 and t22) or (pShip3_is_positive and t21) or pShip1 > 0.0
+        or (pShip2_is_positive and t20)
+    )
+    leave_Ship1 = (
+        (0.0 if t6 else 1.0) * t16 + (0.0 if t9 else 1.0) * t17 + (t11 if t15 else 1.0) * t18
+        + not_resend * t19 if (not_resend_is_positive and t23) or ((t13 or not t15) and t22)
+        or (not t6 and t20) or (not t9 and t21) else 1.0
+    )
+    leave_Ship1_floored = _LEAST_NORMAL if leave_Ship1 < _LEAST_NORMAL else leave_Ship1
+    value_Ship1 = not_resend * value_Notify1 * t19 / leave_Ship1_floored
+
+    # state AfterPay, line 75
+    value_AfterPay = digital * value_Notify1 + not_digital * value_Ship1
+
+    # state Pay5, line 73
+    leave_Pay5 = (
+        pPay5 + not_pPay5 * not_rPay5 if pPay5_is_positive or (not_pPay5 > 0.0 and not_rPay5 > 0.0)
+        else 1.0
+    )
+    value_Pay5 = (
+        pPay5 * value_AfterPay / (_LEAST_NORMAL if leave_Pay5 < _LEAST_NORMAL else leave_Pay5)
+    )
+
+    # state Pay4, line 70
+    leave_Pay4 = (
+        pPay4 + not_pPay4 * not_rPay4
+        if pPay4_is_positive or (not_pPay4_is_positive and not_rPay4_is_positive) else 1.0
+    )
+    value_Pay4 = (
+        (pPay4 * value_AfterPay + not_rPay4 * value_Pay5 * not_pPay4)
+        / (_LEAST_NORMAL if leave_Pay4 < _LEAST_NORMAL else leave_Pay4)
+    )
+
+    # state Pay3, line 67
+    leave_Pay3 = (
+        pPay3 + not_pPay3 * not_rPay3
+        if pPay3_is_positive or (not_pPay3_is_positive and not_rPay3_is_positive) else 1.0
+    )
+    value_Pay3 = (
+        (pPay3 * value_AfterPay + not_rPay3 * value_Pay4 * not_pPay3)
+        / (_LEAST_NORMAL if leave_Pay3 < _LEAST_NORMAL else leave_Pay3)
+    )
+
+    # state Pay2, line 64
+    leave_Pay2 = (
+        pPay2 + not_pPay2 * not_rPay2
+        if pPay2_is_positive or (not_pPay2_is_positive and not_rPay2_is_positive) else 1.0
+    )
+    value_Pay2 = (
+        (pPay2 * value_AfterPay + not_rPay2 * value_Pay3 * not_pPay2)
+        / (_LEAST_NORMAL if leave_Pay2 < _LEAST_NORMAL else leave_Pay2)
+    )
+
+    # state Pay1, line 61
+    leave_Pay1 = (
+        pPay1 + not_pPay1 * not_rPay1
+        if pPay1_is_positive or (not_pPay1_is_positive and not_rPay1_is_positive) else 1.0
+    )
+    value_Pay1 = (
+        (pPay1 * value_AfterPay + not_rPay1 * value_Pay2 * not_pPay1)
+        / (_LEAST_NORMAL if leave_Pay1 < _LEAST_NORMAL else leave_Pay1)
+    )
+
+    # state Search5, line 22
+    t24 = not_pSearch5 * not_rSearch5
+    t25 = not_pSearch5 > 0.0 and not_rSearch5 > 0.0
+    t26 = pSearch5_is_positive or t25
+    leave_Search5 = pSearch5 + t24 if t26 else 1.0
+
+    # state Quote5, line 39
+    t27 = not_pQuote5 * not_rQuote5
+    t28 = not_pQuote5 > 0.0 and not_rQuote5 > 0.0
+    t29 = pQuote5_is_positive or t28
+    leave_Quote5 = pQuote5 + t27 if t29 else 1.0
+
+    # state Reserve5, line 56
+    t30 = not_pReserve5 * not_rReserve5
+    t31 = not_pReserve5 > 0.0 and not_rReserve5 > 0.0
+    t32 = pReserve5_is_positive or t31
+    leave_Reserve5 = pReserve5 + t30 if t32 else 1.0
+
+    # state Search2, line 13
+    t33 = not_pSearch2 * not_rSearch2
+    t34 = not_pSearch2 > 0.0 and not_rSearch2 > 0.0
+    t35 = pSearch2_is_positive or t34
+    leave_Search2 = pSearch2 + t33 if t35 else 1.0
+
+    # state Search3, line 16
+    t36 = not_pSearch3 * not_rSearch3
+    t37 = not_pSearch3 > 0.0 and not_rSearch3 > 0.0
+    t38 = pSearch3_is_positive or t37
+    leave_Search3 = pSearch3 + t36 if t38 else 1.0
+
+    # state RetrySearch4, line 20
+    t39 = not_rSearch4 / (_LEAST_NORMAL if leave_Search5 < _LEAST_NORMAL else leave_Search5)
+
+    # state Search4, line 19
+    t40 = (t24 if t26 else 1.0) * t39 * not_pSearch4
+    t41 = pSearch4 + pSearch5 * t39 * not_pSearch4
+    t42 = not_pSearch4_is_positive and not_rSearch4_is_positive and (t25 or not t26)
+    t43 = (
+        pSearch4 > 0.0 or (not_pSearch4_is_positive and not_rSearch4_is_positive
+        and pSearch5_is_positive)
+    )
+    t44 = t42 or t43
+    leave_Search4 = t40 + t41 if t44 else 1.0
+
+    # state Quote1, line 27
+    t45 = not_pQuote1 * not_rQuote1
+    t46 = not_pQuote1 > 0.0 and not_rQuote1 > 0.0
+    t47 = pQuote1_is_positive or t46
+    leave_Quote1 = pQuote1 + t45 if t47 else 1.0
+
+    # state Quote2, line 30
+    t48 = not_pQuote2 * not_rQuote2
+    t49 = not_pQuote2 > 0.0 and not_rQuote2 > 0.0
+    t50 = pQuote2_is_positive or t49
+    leave_Quote2 = pQuote2 + t48 if t50 else 1.0
+
+    # state Quote3, line 33
+    t51 = not_pQuote3 * not_rQuote3
+    t52 = not_pQuote3 > 0.0 and not_rQuote3 > 0.0
+    t53 = pQuote3_is_positive or t52
+    leave_Quote3 = pQuote3 + t51 if t53 else 1.0
+
+    # state RetryQuote4, line 37
+    t54 = not_rQuote4 / (_LEAST_NORMAL if leave_Quote5 < _LEAST_NORMAL else leave_Quote5)
+
+    # state Quote4, line 36
+    t55 = (t27 if t29 else 1.0) * t54 * not_pQuote4
+    t56 = pQuote4 + pQuote5 * t54 * not_pQuote4
+    t57 = not_pQuote4_is_positive and not_rQuote4_is_positive and (t28 or not t29)
+    t58 = (
+        pQuote4 > 0.0 or (not_pQuote4_is_positive and not_rQuote4_is_positive
+        and pQuote5_is_positive)
+    )
+    t59 = t57 or t58
+    leave_Quote4 = t55 + t56 if t59 else 1.0
+
+    # state Reserve1, line 44
+    t60 = not_pReserve1 * not_rReserve1
+    t61 = not_pReserve1 > 0.0 and not_rReserve1 > 0.0
+    t62 = pReserve1_is_positive or t61
+    leave_Reserve1 = pReserve1 + t60 if t62 else 1.0
+
+    # state Reserve2, line 47
+    t63 = not_pReserve2 * not_rReserve2
+    t64 = not_pReserve2 > 0.0 and not_rReserve2 > 0.0
+    t65 = pReserve2_is_positive or t64
+    leave_Reserve2 = pReserve2 + t63 if t65 else 1.0
+
+    # state Reserve3, line 50
+    t66 = not_pReserve3 * not_rReserve3
+    t67 = not_pReserve3 > 0.0 and not_rReserve3 > 0.0
+    t68 = pReserve3_is_positive or t67
+    leave_Reserve3 = pReserve3 + t66 if t68 else 1.0
+
+    # state RetryReserve4, line 54
+    t69 = not_rReserve4 / (_LEAST_NORMAL if leave_Reserve5 < _LEAST_NORMAL else leave_Reserve5)
+
+    # state Reserve4, line 53
+    t70 = (t30 if t32 else 1.0) * t69 * not_pReserve4
+    t71 = pReserve4 + pReserve5 * t69 * not_pReserve4
+    t72 = not_pReserve4_is_positive and not_rReserve4_is_positive and (t31 or not t32)
+    t73 = (
+        pReserve4 > 0.0 or (not_pReserve4_is_positive and not_rReserve4_is_positive
+        and pReserve5_is_positive)
+    )
+    t74 = t72 or t73
+    leave_Reserve4 = t70 + t71 if t74 else 1.0
+
+    # state Search1, line 10
+    t75 = (
+        not_pSearch1 * not_rSearch1
+        / (_LEAST_NORMAL if leave_Search2 < _LEAST_NORMAL else leave_Search2)
+    )
+    t76 = t33 * t75 / (_LEAST_NORMAL if leave_Search3 < _LEAST_NORMAL else leave_Search3)
+    t77 = t36 * t76 / (_LEAST_NORMAL if leave_Search4 < _LEAST_NORMAL else leave_Search4)
+    t78 = pSearch1 + pSearch2 * t75 + pSearch3 * t76 + t41 * t77
+    t79 = not_refine * t78 / (_LEAST_NORMAL if leave_Quote1 < _LEAST_NORMAL else leave_Quote1)
+    t80 = t45 * t79 / (_LEAST_NORMAL if leave_Quote2 < _LEAST_NORMAL else leave_Quote2)
+    t81 = t48 * t80 / (_LEAST_NORMAL if leave_Quote3 < _LEAST_NORMAL else leave_Quote3)
+    t82 = t51 * t81 / (_LEAST_NORMAL if leave_Quote4 < _LEAST_NORMAL else leave_Quote4)
+    t83 = pQuote1 * t79 + pQuote2 * t80 + pQuote3 * t81 + t56 * t82
+    t84 = decline * t83
+    t85 = not_decline * t83 / (_LEAST_NORMAL if leave_Reserve1 < _LEAST_NORMAL else leave_Reserve1)
+    t86 = t60 * t85 / (_LEAST_NORMAL if leave_Reserve2 < _LEAST_NORMAL else leave_Reserve2)
+    t87 = t63 * t86 / (_LEAST_NORMAL if leave_Reserve3 < _LEAST_NORMAL else leave_Reserve3)
+    t88 = t66 * t87 / (_LEAST_NORMAL if leave_Reserve4 < _LEAST_NORMAL else leave_Reserve4)
+    t89 = pReserve1 * t85 + pReserve2 * t86 + pReserve3 * t87 + t71 * t88
+    t90 = (
+        (0.0 if t35 else 1.0) * t75 + (0.0 if t38 else 1.0) * t76 + (t40 if t44 else 1.0) * t77
+        + (0.0 if t47 else 1.0) * t79 + (0.0 if t50 else 1.0) * t80
+    )
+    t91 = (
+        (0.0 if t53 else 1.0) * t81 + t90 + (t55 if t59 else 1.0) * t82 + t84
+        + (0.0 if t62 else 1.0) * t85 + (0.0 if t65 else 1.0) * t86
+    )
+    t92 = not_pSearch1 > 0.0 and not_rSearch1 > 0.0
+    t93 = t34 and t92
+    t94 = t37 and t93
+    t95 = (
+        not_refine > 0.0 and ((t43 and t94) or (pSearch3_is_positive and t93) or pSearch1 > 0.0
+        or (pSearch2_is_positive and t92))
+    )
+    t96 = t46 and t95
+    t97 = t49 and t96
+    t98 = t52 and t97
+    t99 = (
+        (t58 and t98) or (pQuote3_is_positive and t97) or (pQuote1_is_positive and t95)
+        or (pQuote2_is_positive and t96)
+    )
+    t100 = decline > 0.0 and t99
+    t101 = not_decline > 0.0 and t99
+    t102 = t61 and t101
+    t103 = t64 and t102
+    t104 = t67 and t103
+    t105 = (
+        (t73 and t104) or (pReserve3_is_positive and t103) or (pReserve1_is_positive and t101)
+        or (pReserve2_is_positive and t102)
+    )
+    t106 = (not t47 and t95) or ((t42 or not t44) and t94) or (not t35 and t92) or (not t38 and t93)
+    t107 = (
+        (not t62 and t101) or t100 or ((t57 or not t59) and t98) or (not t53 and t97)
+        or (not t50 and t96) or t106
+    )
+    t108 = (
+        (not_more_is_positive and t105) or ((t72 or not t74) and t104) or (not t68 and t103)
+        or (not t65 and t102) or t107
+    )
+    leave_Search1 = (
+        (0.0 if t68 else 1.0) * t87 + t91 + (t70 if t74 else 1.0) * t88 + not_more * t89 if t108
+        else 1.0
+    )
+    leave_Search1_floored = _LEAST_NORMAL if leave_Search1 < _LEAST_NORMAL else leave_Search1
+    value_Search1 = (t84 + not_more * value_Pay1 * t89) / leave_Search1_floored
+
+    # requirement completes, line 110
+    completes_value = 1.0 if value_Search1 > 1.0 else value_Search1
+    completes_holds = completes_value >= 0.999
+
+    # underflow cannot have harmed a value that is far above the least number
+    t109 = leave_Notify5 if leave_Notify5 < leave_Notify4 else leave_Notify4
+    t110 = t109 if t109 < leave_Notify3 else leave_Notify3
+    t111 = t110 if t110 < leave_Notify2 else leave_Notify2
+    t112 = t111 if t111 < leave_Notify1 else leave_Notify1
+    t113 = leave_Ship5 * leave_Ship2 * leave_Ship3 * leave_Ship4 * leave_Ship1
+    t114 = t112 if t112 < t113 else t113
+    t115 = t114 if t114 < leave_Pay5 else leave_Pay5
+    t116 = t115 if t115 < leave_Pay4 else leave_Pay4
+    t117 = t116 if t116 < leave_Pay3 else leave_Pay3
+    t118 = t117 if t117 < leave_Pay2 else leave_Pay2
+    t119 = t118 if t118 < leave_Pay1 else leave_Pay1
+    t120 = (
+        leave_Search5 * leave_Quote5 * leave_Reserve5 * leave_Search2 * leave_Search3
+        * leave_Search4 * leave_Quote1 * leave_Quote2 * leave_Quote3 * leave_Quote4
+        * leave_Reserve1 * leave_Reserve2 * leave_Reserve3
+    )
+    t121 = t120 * leave_Reserve4 * leave_Search1
+    if not (t119 if t119 < t121 else t121) * completes_value >= 3.8561823657909293e-308:
+        # few inputs come this far; logic tells an exact 0 from an underflow
+        t122 = (
+            not_pShip1 + t16 * (1.0 + not_pShip2) + t17 * (1.0 + not_pShip3)
+            + t18 * (1.0 + not_pShip4 * (1.0 + t10 * (1.0 + not_pShip5)))
+        )
+        t123 = (t19 + t122 + 1.0) / leave_Ship1_floored
+        t124 = 1.0 / (1.0 if t123 < 1.0 else t123) if t123 <= _MOST_NORMAL else 0.0
+        t125 = t112 if t112 < t124 else t124
+        t126 = t125 if t125 < leave_Pay5 else leave_Pay5
+        t127 = t126 if t126 < leave_Pay4 else leave_Pay4
+        t128 = t127 if t127 < leave_Pay3 else leave_Pay3
+        t129 = t128 if t128 < leave_Pay2 else leave_Pay2
+        t130 = t129 if t129 < leave_Pay1 else leave_Pay1
+        t131 = (
+            not_pSearch1 + t75 * (1.0 + not_pSearch2) + t76 * (1.0 + not_pSearch3)
+            + t77 * (1.0 + not_pSearch4 * (1.0 + t39 * (1.0 + not_pSearch5)))
+        )
+        t132 = (
+            t78 + t131 + t79 * (1.0 + not_pQuote1) + t80 * (1.0 + not_pQuote2)
+            + t81 * (1.0 + not_pQuote3)
+            + t82 * (1.0 + not_pQuote4 * (1.0 + t54 * (1.0 + not_pQuote5)))
+        )
+        t133 = (
+            t83 + t132 + t85 * (1.0 + not_pReserve1) + t86 * (1.0 + not_pReserve2)
+            + t87 * (1.0 + not_pReserve3)
+            + t88 * (1.0 + not_pReserve4 * (1.0 + t69 * (1.0 + not_pReserve5)))
+        )
+        t134 = (t89 + t133 + 1.0) / leave_Search1_floored
+        t135 = 1.0 / (1.0 if t134 < 1.0 else t134) if t134 <= _MOST_NORMAL else 0.0
+        t136 = (
+            pNotify1_is_positive or (not_pNotify1_is_positive and not_rNotify1_is_positive
+            and (pNotify2_is_positive
+            or (not_pNotify2_is_positive and not_rNotify2_is_positive
+            and (pNotify3_is_positive
+            or (not_pNotify3_is_positive and not_rNotify3_is_positive
+            and (pNotify4_is_positive
+            or (not_pNotify4_is_positive and not_rNotify4_is_positive
+            and pNotify5_is_positive)))))))
+        )
+        t137 = (
+            (digital > 0.0 and t136)
+            or (not_digital > 0.0 and t23 and not_resend_is_positive and t136)
+        )
+        t138 = (
+            (pPay2_is_positive and t137)
+            or (not_pPay2_is_positive and not_rPay2_is_positive
+            and ((pPay3_is_positive and t137)
+            or (not_pPay3_is_positive and not_rPay3_is_positive
+            and ((pPay4_is_positive and t137)
+            or (not_pPay4_is_positive and not_rPay4_is_positive and pPay5_is_positive and t137)))))
+        )
+        t139 = (
+            (t130 if t130 < t135 else t135) * completes_value >= 3.8561823657909293e-308
+            or (not (t100 or (t105 and not_more_is_positive
+            and ((pPay1_is_positive and t137)
+            or (not_pPay1_is_positive and not_rPay1_is_positive and t138))))
+            and value_Search1 <= 0.0)
+        )
+        if not t139:
+            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+
+    results = Results()
+    results.completes = Result(completes_value, completes_holds)
+    results.ok = completes_holds
+    return results

@@ -75,7 +75,7 @@ def linked(parts: list[list[Statement]], first_slot: int) -> tuple[list[list[Sta
                     end += 1
                 slot = slots[statement.local] = free.pop()
                 released.setdefault(last_reader[statement.local], []).append(slot)
-                part[place] = Store(slot, stored(term))
+                part[place] = Store(slot, stored(term), remarks=statement.remarks)
             else:
                 part[place] = replace(statement, term=term)
         free += released.pop(number, [])

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf, nan
 
 from relc.circuit.graph import ONE, ROUTINES, TRUE, ZERO, Bool, Circuit, Node, Op, Real
+from relc.circuit.notes import Topic
 from relc.circuit.program import Output, Program
 from relc.circuit.routines import retracing
 
@@ -18,13 +19,17 @@ def gradient(program: Program) -> Program:
     circuit, outputs = program.circuit, []
     for output in (output for output in program.outputs if output.value is not None):
         value = output.value or ZERO
-        slopes, jumps = _reverse(circuit, value), _may_jump(program, value)
-        smooth = circuit.both(circuit.negate(jumps), _is_finite(circuit, value))
+        topic = Topic(
+            f"the derivatives of {output.name}", output.topic.place if output.topic else ""
+        )
+        with circuit.notes.about(topic):
+            slopes, jumps = _reverse(circuit, value), _may_jump(program, value)
+            smooth = circuit.both(circuit.negate(jumps), _is_finite(circuit, value))
         for index, given in enumerate(program.inputs):
             slope = circuit.select(smooth, slopes.get(index, ZERO), circuit.const(nan))
             if given.is_whole and circuit.input(index) in circuit.below([value]):
                 slope = circuit.const(nan)
-            outputs.append(Output(f"{output.name} by {given.name}", slope, None, ""))
+            outputs.append(Output(f"{output.name}_by_{given.name}", slope, None, "", topic=topic))
     return replace(
         program, outputs=tuple(outputs), input_checks=(), checks=(), certain=TRUE, late_checks=()
     )

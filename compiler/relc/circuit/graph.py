@@ -15,6 +15,8 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple, NewType
 
+from relc.circuit.notes import Notes
+
 Node = NewType("Node", int)
 Real = NewType("Real", Node)  # a node that is a number
 Bool = NewType("Bool", Node)  # a node that is a condition
@@ -111,6 +113,7 @@ class Circuit:
         self.constants: dict[Node, Constant] = {}
         self.guards: dict[Node, Real] = {}
         self.jumps: dict[Node, Bool] = {}  # a node may jump where its condition holds by accident
+        self.notes = Notes(self.nodes)
         self._interned: dict[Any, Node] = {}
         self.const(0)
         self.const(1)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from relc.circuit.graph import TRUE, Bool, Circuit, Node, Real
+from relc.circuit.notes import Topic
 from relc.circuit.precision import Precision
 from relc.circuit.support import Support
 
@@ -42,6 +43,7 @@ class Output:
     holds: Bool | None
     description: str
     may_lack_value: bool = False  # the value is NaN where it underflows, and the verdict stands
+    topic: Topic | None = None
 
 
 @dataclass(frozen=True)

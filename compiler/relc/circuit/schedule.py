@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
 
@@ -19,6 +19,8 @@ from relc.circuit.graph import (
     Node,
     Op,
 )
+from relc.circuit.guide import Guide
+from relc.circuit.notes import ACCURACY, RANGES, RARELY
 from relc.circuit.program import Check, Fault, Output, Program
 from relc.circuit.statements import (
     SCRATCH,
@@ -64,16 +66,17 @@ def schedule(
     products: bool = False,
     widest: int = _WIDEST_TERM,
     tables: Tables | None = None,
+    for_readers: bool = True,
 ) -> Schedule:
     """`products` allows the statements that only C spells. `widest` bounds the size of a term.
 
-    `tables` are those of another function in the same file.
+    `tables` are those of another function in the same file. `for_readers` adds comments and names.
     """
-    scheduler = _Scheduler(program, products, widest, tables or Tables())
+    scheduler = _Scheduler(program, products, widest, tables or Tables(), for_readers)
     statements = scheduler.statements
     if sum(map(size, statements)) > STRAIGHT_LINE_LIMIT:
         if any(isinstance(statement, Product | RequireRanges) for statement in statements):
-            return schedule(program, widest=widest, tables=tables)
+            return schedule(program, widest=widest, tables=tables, for_readers=False)
         statements = tape.record(statements, scheduler.tables)
     return Schedule(
         tuple(statements), scheduler.tables, tuple(scheduler.faults), scheduler.functions
@@ -81,7 +84,9 @@ def schedule(
 
 
 class _Scheduler:
-    def __init__(self, program: Program, products: bool, widest: int, tables: Tables) -> None:
+    def __init__(
+        self, program: Program, products: bool, widest: int, tables: Tables, for_readers: bool
+    ) -> None:
         self._widest = widest
         self._circuit = circuit = program.circuit
         self.statements: list[Statement] = []
@@ -104,6 +109,7 @@ class _Scheduler:
         if products and len(live) < STRAIGHT_LINE_LIMIT:
             self._matrices = matrices.find(circuit, live, self._uses)
             live = self._count_uses(roots)
+        self._guide = Guide(circuit, for_readers and len(live) < STRAIGHT_LINE_LIMIT, len(live))
         used = {circuit.nodes[index].op for index in live}
         self.functions = tuple(name for op, name in ROUTINES.items() if op in used)
         for index in live:
@@ -119,15 +125,24 @@ class _Scheduler:
             self._require_ranges(checks, early.index(checks[0]) + key[0], key[1])
         self._report(program.outputs)
         if skips:
-            self.statements.append(Accept(self._term(program.certain)))
+            self._guide.keep_to(ACCURACY)
+            self._add(Accept(self._term(program.certain)))
+            self._guide.keep_to(RARELY)
         self._require(late)
         self._report(again)
 
+    def _add(self, statement: Statement) -> None:
+        remarks = self._guide.remarks()
+        self.statements.append(replace(statement, remarks=remarks) if remarks else statement)
+
     def _report(self, outputs: Iterable[Output]) -> None:
         for number, output in enumerate(outputs):
+            self._guide.turn_to(output.topic)
             for node in (output.value, output.holds):
                 if node is not None:
-                    self.statements.append(Report(number, self._term(node)))
+                    term = self._term(node)
+                    self._guide.turn_to(output.topic)
+                    self._add(Report(number, term))
 
     def _range(self, place: int, check: Check) -> tuple[int, Constant] | None:
         """The same for a run of checks that successive inputs lie within one range from 0."""
@@ -157,7 +172,8 @@ class _Scheduler:
             if k in shared:
                 self._product(shared[k], ranges)
             else:
-                self.statements.append(ranges)
+                self._guide.turn_to(RANGES)
+                self._add(ranges)
             k += count
 
     def _operands(self, index: Node) -> tuple[Node, ...]:
@@ -175,15 +191,18 @@ class _Scheduler:
 
     def _product(self, matrix: matrices.Matrix, ranges: RequireRanges | None = None) -> None:
         values, number = tuple(map(self._term, matrix.values)), self._locals + 1
-        self.statements.append(Product(number, values, matrix.rows, ranges))
+        self._guide.come_to(matrix.sums[-1])
+        self._add(Product(number, values, matrix.rows, ranges))
         for column, index in enumerate(matrix.sums):
             if self._uses[index]:
-                self._terms[index] = self._name(Term(Op.ELEMENT, (), (number, column)))
+                self._terms[index] = self._name(Term(Op.ELEMENT, (), (number, column)), index)
 
     def _require(self, checks: list[Check]) -> None:
         for check in checks:
             status = self.faults.setdefault(check.fault, len(self.faults) + 1)
-            self.statements.append(Require(status, self._term(check.holds)))
+            term = self._term(check.holds)
+            self._guide.come_to(check.holds)
+            self._add(Require(status, term))
 
     def _term(self, root: Node) -> Term:
         terms, widths = self._terms, self._widths
@@ -200,45 +219,51 @@ class _Scheduler:
             elif op is not Op.RESULT:
                 term = Term(op, tuple(terms[arg] for arg in args))
                 width = 1 + sum(widths.get(arg, 0) for arg in args)
-                if self._uses[index] == 1 and width < self._widest and op not in ROUTINES:
+                is_apart = op in ROUTINES or self._guide.stands_alone(index)
+                if self._uses[index] == 1 and width < self._widest and not is_apart:
                     terms[index], widths[index] = term, width
                 else:
-                    terms[index] = self._name(term)
+                    self._guide.come_to(index)
+                    terms[index] = self._name(term, index)
         return terms[root]
 
     def _call(self, index: Node) -> None:
         _, args, loop = self._circuit.nodes[index]
+        self._guide.come_to(index)
         if loop.is_probe:
-            self.statements += [Store(slot, self._terms[args[slot]]) for slot in loop.table]
-            self.statements.append(Run(loop.routine, (WORKSPACE, SCRATCH)))
+            for slot in loop.table:
+                self._add(Store(slot, self._terms[args[slot]]))
+            self._add(Run(loop.routine, (WORKSPACE, SCRATCH)))
         else:
             self._run(args, loop)
         self.tables.workspace = max(self.tables.workspace, loop.workspace)
         # The next loop reuses the workspace, so every result is taken out now.
         self._terms[index] = Term(Op.CALL)
         for result in self._results[index]:
-            self._terms[result] = self._name(Term(Op.SLOT, (), self._circuit.nodes[result].data))
+            self._terms[result] = self._name(
+                Term(Op.SLOT, (), self._circuit.nodes[result].data), result
+            )
 
     def _run(self, args: tuple[Node, ...], loop: Loop) -> None:
         constants, tables = self._circuit.constants, self.tables
         mixture = loop.mixture
         start = [*mixture.start, *(constants.get(arg, Fraction(0)) for arg in args)]
-        self.statements.append(tables.load(start, 0))
+        self._add(tables.load(start, 0))
         for slot, arg in enumerate(args, len(mixture.start)):
             if arg not in constants:
-                self.statements.append(Store(slot, self._terms[arg]))
+                self._add(Store(slot, self._terms[arg]))
         if len(mixture.reals) > 1:
-            self.statements.append(tables.mix(mixture))
+            self._add(tables.mix(mixture))
         if loop.reals:
-            self.statements.append(tables.run_over(loop.routine, loop.table, loop.reals))
+            self._add(tables.run_over(loop.routine, loop.table, loop.reals))
         else:
-            self.statements.append(tables.run(loop.routine, loop.table))
+            self._add(tables.run(loop.routine, loop.table))
         if loop.is_reverse and len(mixture.reals) > 1:
-            self.statements.append(tables.mix(mixture, "unmix"))
+            self._add(tables.mix(mixture, "unmix"))
 
-    def _name(self, term: Term) -> Term:
+    def _name(self, term: Term, node: Node) -> Term:
         self._locals += 1
-        self.statements.append(Let(self._locals, term))
+        self._add(Let(self._locals, term, name=self._guide.name(node)))
         return Term(Op.LOCAL, (), (self._locals, term.op in LOGICAL))
 
 

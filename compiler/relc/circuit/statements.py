@@ -34,20 +34,30 @@ class Term(NamedTuple):
         return Term(self.op, tuple(arg.replace(leaf) for arg in self.args))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Noted:
+    """`remarks` are the comments that stand above a statement."""
+
+    remarks: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
-class Let:
+class Let(Noted):
+    """`name` is a wish, which a target may have to change."""
+
     local: int
     term: Term
+    name: str = field(default="", kw_only=True)
 
 
 @dataclass(frozen=True)
-class Store:
+class Store(Noted):
     slot: int
     term: Term
 
 
 @dataclass(frozen=True)
-class Require:
+class Require(Noted):
     """Unless `term` holds, stop with fault number `status`, counted from 1."""
 
     status: int
@@ -55,14 +65,14 @@ class Require:
 
 
 @dataclass(frozen=True)
-class Accept:
+class Accept(Noted):
     """If `term` holds, the remaining statements, which only check, are skipped."""
 
     term: Term
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Noted):
     """Sets the value, or if `term` is a truth the verdict, of an output."""
 
     output: int
@@ -70,7 +80,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Noted):
     """Calls a routine. `arguments` are the names of tables, or numbers."""
 
     routine: str
@@ -79,7 +89,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class RequireRanges:
+class RequireRanges(Noted):
     """Inputs from `first` on lie in [0, high]. Their faults are numbered from `status` on."""
 
     status: int
@@ -89,7 +99,7 @@ class RequireRanges:
 
 
 @dataclass(frozen=True)
-class Product:
+class Product(Noted):
     """A vector times a constant matrix. The Lets that follow read its ELEMENTs."""
 
     number: int

@@ -10,11 +10,12 @@ from relc.circuit import chunks
 from relc.circuit.program import Bounds, Fault
 from relc.circuit.schedule import Schedule, schedule
 from relc.circuit.statements import SCRATCH, WORKSPACE, Run, Tables
-from relc.emit.spelling import Printer, Spelling
+from relc.emit.printer import Body, Printer
+from relc.emit.spelling import Spelling
 
 LEVEL = Fault("LEVEL", "", "the level must be above 0 and below 1")
 
-Parts = list[tuple[list[str], bool]]
+Parts = list[Body]
 
 
 @dataclass(frozen=True)

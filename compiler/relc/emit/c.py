@@ -1,14 +1,12 @@
 """The C99 target."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 
 from relc.circuit import chunks
 from relc.circuit.program import Program
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, ranges_of
-from relc.emit import bounds, c_batch, names, rendering
+from relc.emit import bounds, c_batch, folding, names, rendering
 from relc.emit.c_vectors import CPrinter
 from relc.emit.spelling import Spelling, wrapped
 
@@ -31,6 +29,7 @@ _RESERVED_WORDS = """
 """
 _MACROS = """
     H OPERATIONS WORKSPACE_BYTES NOMINAL INFINITY NAN PART BLOCK INLINE WIDE PRIOR_WEIGHT FORGETTING
+    LEAST LEAST_NORMAL MOST_NORMAL EPSILON HUGE
 """
 _RESERVED = frozenset(_RESERVED_WORDS.split())
 _LIMIT_MACRO = re.compile(
@@ -61,15 +60,14 @@ def sources(
     inputs, outputs = ([names.escaped(name) for name in group] for group in (inputs, outputs))
     faults = (*scheduled.faults, rendering.ARITHMETIC, *functions.box_faults)
     faults += (bounds.LEVEL,) if box and extras.monitor else ()
-    labels = ("_".join(filter(None, (fault.kind, fault.owner))) for fault in faults)
-    statuses = [f"{macro}_{names.escaped(label)}" for label in _numbered(labels)]
+    statuses = [f"{macro}_{label}" for label in names.statuses(faults)]
 
     tables = scheduled.tables
     if extras.monitor:
         extras.monitor.place(tables)  # its entries count towards the table's type
     largest = max(tables.integers, default=0)
     integer = "uint8_t" if largest < 2**8 else "uint16_t" if largest < 2**16 else "int32_t"
-    real = program.precision.name
+    real, own = program.precision.name, (f"{prefix}_", f"{macro}_")
     spelling = Spelling(
         single=real == "float",
         narrow_tables=True,
@@ -86,8 +84,10 @@ def sources(
         },
         name=lambda name: f"{prefix}_{name}",
         report="out->{output}.{field} = {value};",
-        run_checked="if ((status = (int){call}) != 0) return status;",
-    )
+        run_checked=Spelling.run_checked.replace("{call}", "(int){call}"),
+        comment="/* {} */",
+        is_taken=lambda name: is_reserved(name) or name.startswith(own) or name.endswith("_t"),
+    ).with_limits(program.precision, f"{macro}_{{}}")
     parts, workspace = chunks.split(scheduled.statements, _PART_SIZE, tables.workspace)
     slope_parts, slope_space = chunks.split(slopes.statements, _PART_SIZE, tables.workspace)
     arguments = {INTEGERS: f"{prefix}_integers", REALS: f"{prefix}_reals", WORKSPACE: "w"}
@@ -115,7 +115,7 @@ def sources(
         "parts": printer.bodies(parts),
         "integer": integer,
         "integers": wrapped(map(str, tables.integers)),
-        "reals": wrapped(map(spelling.real, tables.reals)),
+        "reals": wrapped(map(spelling.literal, tables.reals)),
         "workspace": max(workspace, slope_space, box_view.workspace if box_view else 0),
         "bounds": box_view,
         "gradient": gradient if extras.gradient else None,
@@ -126,8 +126,8 @@ def sources(
         "block": c_batch.block(program, spelling, inputs) if extras.batch else None,
     }
     return {
-        f"{stem}.h": rendering.render("c/header.h.j2", **values),
-        f"{stem}.c": rendering.render("c/source.c.j2", **values),
+        f"{stem}.h": folding.folded(rendering.render("c/header.h.j2", **values), folding.C),
+        f"{stem}.c": folding.folded(rendering.render("c/source.c.j2", **values), folding.C),
     }
 
 
@@ -147,16 +147,6 @@ def _nominals(program: Program, spelling: Spelling) -> list[str]:
     return [
         spelling.nan
         if given.nominal is None or given.name in lost
-        else spelling.real(given.nominal)
+        else spelling.literal(given.nominal)
         for given in program.inputs
     ]
-
-
-def _numbered(labels: Iterable[str]) -> list[str]:
-    """Distinct identifiers: a label's second use ends in _2, and so on."""
-    counts: Counter[str] = Counter()
-    numbered = []
-    for label in labels:
-        counts[label] += 1
-        numbered.append(label if counts[label] == 1 else f"{label}_{counts[label]}")
-    return names.identifiers(numbered, lambda _: False)

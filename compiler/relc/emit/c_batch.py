@@ -22,7 +22,8 @@ from relc.circuit.statements import (
     terms,
 )
 from relc.emit import rendering
-from relc.emit.spelling import Printer, Spelling
+from relc.emit.printer import Printer
+from relc.emit.spelling import Spelling
 
 _STAGE_SIZE = 600
 _MOST_SLOTS = 64  # each takes up to 512 bytes of stack

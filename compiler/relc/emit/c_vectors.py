@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from relc.circuit.statements import Product, RequireRanges, Statement
-from relc.emit.spelling import MULTIPLY, Printer
+from relc.emit.printer import MULTIPLY, Printer
 
 
 @dataclass
@@ -22,19 +22,19 @@ class CPrinter(Printer):
         return [
             f"const {s.types['float']} given[{count}] = {{{given}}};",
             f"const int bad = {s.name('outside')}(given, {count}, {s.real(ranges.high)});",
-            f"if (bad >= 0) {{ return {self.statuses[ranges.status - 1]} + bad; }}",
+            *_block([f"return {self.statuses[ranges.status - 1]} + bad;"], "if (bad >= 0) "),
         ]
 
     def _product(self, product: Product) -> list[str]:
         """A device loops over the values, which takes less flash. Elsewhere the loop is over the
         sums, and an even number of them suits the narrowest vector instructions.
         """
-        s, sums, width = self.spelling, f"m{product.number}", len(product.rows[0])
+        s, sums, width = self.spelling, f"sums{product.number}", len(product.rows[0])
         real, is_compact = s.types["float"], s.single and product.ranges is not None
         padding = [Fraction(0)] * (width % 2 * (not is_compact))
         width += len(padding)
         lines = [f"static const {real} k[{len(product.rows)}][{width}] = {{"]
-        lines += [f"    {{{', '.join(map(s.real, [*row, *padding]))}}}," for row in product.rows]
+        lines += [f"    {{{', '.join(map(s.literal, [*row, *padding]))}}}," for row in product.rows]
         lines += ["};", *(self._ranges(product.ranges) if product.ranges else ())]
         if is_compact:
             lines += [f"{sums}[{j}] = {s.real(0.0)};" for j in range(width)]

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 from relc.circuit import chunks
 from relc.circuit.program import Program
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE
-from relc.emit import bounds, java_batch, names, rendering
-from relc.emit.spelling import Printer, Spelling, wrapped
+from relc.emit import bounds, folding, java_batch, names, rendering
+from relc.emit.printer import Printer
+from relc.emit.spelling import Spelling, wrapped
 from relc.model.diagnostics import error
 
 _PART_SIZE = 1_800  # about 5,000 bytes at most; HotSpot does not compile a method past 8,000
 _MOST_LISTED = 1_500  # longer tables are text, since an initialiser is code and has that limit
 _MOST_INLINE = 100
+_MOST_NAMED = 200  # statuses; each name takes room in the class
 _MOST_INPUTS, _MOST_OUTPUTS = 9_000, 5_900  # their fields are set in one constructor
 _MOST_CONSTANTS = 65_000
 _LINES_PER_STRING = 500  # a string constant holds 65,535 bytes
@@ -73,22 +75,25 @@ def sources(
     )
     inputs, outputs = ([names.escaped(name) for name in group] for group in (inputs, outputs))
 
+    faults = (*scheduled.faults, *functions.box_faults)
+    labels = names.statuses(faults) if len(faults) <= _MOST_NAMED else []
+    statuses = labels or [str(number + 1) for number in range(len(faults))]
+    spelling = replace(SPELLING, is_taken=set(labels).__contains__)
+    spelling = spelling.with_limits(program.precision, "{}")
     common = rendering.common(
-        program, functions, SPELLING, inputs, outputs, extras, _RESERVED.__contains__
+        program, functions, spelling, inputs, outputs, extras, _RESERVED.__contains__
     )
     tables = scheduled.tables
     parts, workspace = chunks.split(scheduled.statements, _PART_SIZE, tables.workspace)
     slope_parts, slope_space = chunks.split(slopes.statements, _PART_SIZE, tables.workspace)
-    faults = (*scheduled.faults, *functions.box_faults)
-    statuses = [str(number + 1) for number in range(len(faults))]
     arguments = {INTEGERS: "INTEGERS", REALS: "REALS", WORKSPACE: "w"}
     done = "-1" if len(parts) > 1 else "0"
     printer = Printer(
-        SPELLING, [f"in.{name}" for name in inputs], outputs, statuses, done, arguments
+        spelling, [f"in.{name}" for name in inputs], outputs, statuses, done, arguments
     )
     slope_printer = replace(
         printer,
-        spelling=replace(SPELLING, report="out.{output} = {value};"),
+        spelling=replace(spelling, report="out.{output} = {value};"),
         outputs=rendering.slope_fields(program, inputs, outputs),
     )
     ends = [f"{side}.{name}" for side in ("low", "high") for name in inputs]
@@ -96,7 +101,7 @@ def sources(
         box, printer, ends, statuses[len(scheduled.faults) :], _PART_SIZE
     )
     as_text = len(tables.integers) + len(tables.reals) > _MOST_LISTED
-    reals = [SPELLING.real(value) for value in tables.reals]
+    reals = [spelling.literal(value) for value in tables.reals]
     if as_text:
         reals = [real.replace("INFINITY", "Infinity").replace("NAN", "NaN") for real in reals]
     integers, reals = wrapped(map(str, tables.integers)), wrapped(reals)
@@ -104,11 +109,12 @@ def sources(
         "java/Class.java.j2",
         **common,
         package=extras.java_package,
-        block=java_batch.block(program, SPELLING) if extras.batch else None,
+        block=java_batch.block(program, spelling) if extras.batch else None,
         name=names.escaped(stem),
         parts=printer.bodies(parts),
         gradient={"parts": slope_printer.bodies(slope_parts)} if extras.gradient else None,
         messages=_groups([names.string(fault.message) for fault in faults], 25),
+        faults=[(label, names.string(f.message)) for label, f in zip(labels, faults, strict=False)],
         as_text=as_text,
         integers=_groups(integers, _LINES_PER_STRING) if as_text else integers,
         reals=_groups(reals, _LINES_PER_STRING) if as_text else reals,
@@ -117,7 +123,7 @@ def sources(
         methods=_Methods(),
     )
     _check_size(program, text)
-    return {f"{stem}.java": text}
+    return {f"{stem}.java": folding.folded(text, folding.JAVA)}
 
 
 @dataclass

@@ -9,7 +9,8 @@ from relc.circuit.graph import Op
 from relc.circuit.program import Program
 from relc.circuit.statements import Accept, Let, Report, Require, Term, locals_read, stored
 from relc.emit import rendering
-from relc.emit.spelling import Printer, Spelling
+from relc.emit.printer import Printer
+from relc.emit.spelling import Spelling
 
 _WIDEST = 5
 _CALLS_PER_PASS = 100

@@ -6,7 +6,8 @@ from relc.circuit.program import Program
 from relc.circuit.schedule import schedule
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE
 from relc.emit import rendering, translate
-from relc.emit.spelling import Printer, Spelling
+from relc.emit.printer import Printer
+from relc.emit.spelling import Spelling
 
 SPELLING = Spelling(
     infinity="Infinity",
@@ -24,7 +25,7 @@ SPELLING = Spelling(
 
 def source(program: Program) -> str:
     """An expression for a function from the inputs to {value, holds}, or to {error}."""
-    scheduled = schedule(program)
+    scheduled = schedule(program, for_readers=False)
     inputs = [f"x[{index}]" for index in range(len(program.inputs))]
     outputs = [str(index) for index in range(len(program.outputs))]
     statuses = [str(index + 1) for index in range(len(scheduled.faults))]

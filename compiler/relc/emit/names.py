@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable
+
+from relc.circuit.program import Fault
 
 # Letters that C99, C++, Java 8 and Python all accept in an identifier.
 _UNPORTABLE = re.compile(
@@ -11,6 +14,7 @@ _UNPORTABLE = re.compile(
     "\u0621-\u063a\u0641-\u064a\u1e00-\u1e99\u1ea0-\u1ef9\u3041-\u3093\u30a1-\u30f6\u4e00-\u9fa5"
     "\uac00-\ud7a3]"
 )
+_LOCAL = re.compile(r"(?=\w{,48}$)[A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)+", re.ASCII)
 _LONGEST_TEXT = 400
 
 
@@ -32,6 +36,31 @@ def identifiers(names: Iterable[str], is_reserved: Callable[[str], bool]) -> lis
         taken.add(_canonical(candidate))
         result.append(candidate)
     return result
+
+
+def locals_(wishes: Iterable[str], is_taken: Callable[[str], bool]) -> list[str]:
+    """Distinct names in ASCII. Where the wish is empty or will not do, t1, t2 and so on."""
+    counts: Counter[str] = Counter()
+    chosen: dict[str, None] = {}
+    for wish in wishes:
+        stem = wish if _LOCAL.fullmatch(wish) and not is_taken(wish) else ""
+        name = stem
+        while not name or name in chosen or is_taken(name):
+            counts[stem] += 1
+            name = f"{stem}_{counts[stem] + 1}" if stem else f"t{counts[stem]}"
+            stem = "" if is_taken(name) else stem
+        chosen[name] = None
+    return list(chosen)
+
+
+def statuses(faults: Iterable[Fault]) -> list[str]:
+    """Distinct identifiers: a label's second use ends in _2, and so on."""
+    counts: Counter[str] = Counter()
+    numbered = []
+    for label in ("_".join(filter(None, (fault.kind, fault.owner))) for fault in faults):
+        counts[label] += 1
+        numbered.append(label if counts[label] == 1 else f"{label}_{counts[label]}")
+    return [escaped(name) for name in identifiers(numbered, lambda _: False)]
 
 
 def portable(name: str) -> str:

@@ -69,13 +69,19 @@ class OutputView:
 
 @cache
 def environment() -> Environment:
-    return Environment(
+    made = Environment(
         loader=FileSystemLoader(resources.folder("templates")),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    made.filters["body"] = _body
+    return made
+
+
+def _body(lines: Sequence[str], depth: int = 1) -> str:
+    return "\n".join("    " * depth + line if line else "" for line in lines)
 
 
 def render(template: str, **values: Any) -> str:
@@ -98,7 +104,9 @@ def straight_line(program: Program, widest: int, products: bool = False) -> list
     """What a batch runs on whole columns: the statements up to the last branch that most inputs
     skip. None where the program has loops, or is so long that vectors would not pay.
     """
-    statements = list(schedule(program, widest=widest, products=products).statements)
+    statements = list(
+        schedule(program, widest=widest, products=products, for_readers=False).statements
+    )
     accepts = [place for place, statement in enumerate(statements) if isinstance(statement, Accept)]
     statements = statements[: accepts[0] + 1] if accepts else statements
     is_plain = not any(isinstance(statement, Run) for statement in statements)
@@ -122,7 +130,7 @@ def common(
         InputView(
             name,
             names.comment(given.description),
-            None if given.nominal is None else spelling.real(given.nominal),
+            None if given.nominal is None else spelling.literal(given.nominal),
         )
         for name, given in zip(inputs, program.inputs, strict=True)
     ]
@@ -150,8 +158,8 @@ def common(
             "state_texts": list(map(ascii, plan.states)),
             "part_texts": list(map(ascii, plan.parts)),
             "learned": [views[item.input] for item in plan.learned],
-            "prior_weight": spelling.real(plan.prior_weight),
-            "forgetting": spelling.real(plan.forgetting),
+            "prior_weight": spelling.literal(plan.prior_weight),
+            "forgetting": spelling.literal(plan.forgetting),
         }
     return {
         "model": names.comment(program.name),
@@ -168,6 +176,7 @@ def common(
             for name, o in zip(outputs, program.outputs, strict=True)
         ],
         "routines": translate.routines(routines, spelling, program.precision),
+        "limits": spelling.limits,
         "batch": extras.batch,
         "monitor": monitor,
     }

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NewType
 import numpy as np
 from numpy.typing import NDArray
 
-from relc.model.diagnostics import Diagnostic, Position
+from relc.model.diagnostics import Diagnostic, Position, Source
 from relc.model.expression import Expr
 from relc.model.interval import Interval
 from relc.model.origins import Origin
@@ -200,6 +200,8 @@ class Model:
     services: Services = field(default_factory=dict)
     requests: tuple[Request, ...] = ()
     is_timed: bool = False  # in continuous time: weights are rates, and state rewards are per time
+    source: Source | None = None  # the text that declares it, apart from any that it imports
+    places: Mapping[str, Position] = field(default_factory=dict)  # of its states and services
     painter: ClassVar[Callable[[Model], str] | None] = None  # set by the API, which can draw
 
     @cached_property

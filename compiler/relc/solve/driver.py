@@ -43,7 +43,12 @@ class Solved:
             answer = self.answers[asked.name]
             start = "" if asked.start is None else f"from {model.states[asked.start]}: "
             about = start + asked.text
-            outputs.append(Output(asked.name, answer.value, answer.holds, about, answer.by_graph))
+            topic = context.topics.property(asked)
+            outputs.append(
+                Output(asked.name, answer.value, answer.holds, about, answer.by_graph, topic)
+            )
+            if answer.value is not None:
+                context.circuit.notes.name(answer.value, f"{asked.name}_value")
         return Program(
             model.name,
             context.circuit,
@@ -80,7 +85,8 @@ def solve(model: Model, options: Options) -> Solved:
                 )
                 continue
             try:
-                _answer(checker, asked, islice(model.properties, index), budgets)
+                with context.circuit.notes.about(context.topics.property(asked)):
+                    _answer(checker, asked, islice(model.properties, index), budgets)
             except (Unanswerable, NumberError) as reason:
                 failures[asked.name] = diagnostic(
                     f"no answer for '{asked.name}': {reason}", asked.at

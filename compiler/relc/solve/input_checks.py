@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from relc.circuit.graph import FALSE, TRUE, ZERO, Bool
+from relc.circuit.notes import RANGES, Topic
 from relc.circuit.program import Check, Fault
 from relc.model.diagnostics import Findings, listing
 from relc.model.expression import ONE, Expr
@@ -36,25 +37,32 @@ def describe_range(parameter: Parameter) -> str:
 
 def add_checks(context: Context) -> None:
     """With fixed values, raises for each condition that they break."""
-    circuit, huge = context.circuit, context.precision.huge
+    circuit, notes, huge = context.circuit, context.circuit.notes, context.precision.huge
     for parameter in context.model.parameters:
         low, high = (circuit.const(min(max(end, -huge), huge)) for end in parameter.range)
         message = f"parameter {parameter.name} must be {describe_range(parameter)}"
-        holds = circuit.between(low, context.inputs[parameter.name], high)
+        with notes.about(RANGES):
+            holds = circuit.between(low, context.inputs[parameter.name], high)
         context.input_checks.append(Check(holds, Fault("RANGE", parameter.name, message)))
     for parameter in (p for p in context.model.parameters if p.is_whole):
         given = context.inputs[parameter.name]
-        size = given if parameter.range.low >= 0 else circuit.magnitude(given)
-        _, fraction = circuit.digits(size, int(parameter.range.size))
+        with notes.about(Topic(f"{parameter.name} is a whole number")):
+            size = given if parameter.range.low >= 0 else circuit.magnitude(given)
+            digits, fraction = circuit.digits(size, int(parameter.range.size))
+            is_whole = circuit.between(ZERO, fraction, ZERO)
+        for place, digit in enumerate(digits):
+            notes.name(digit, f"{parameter.name}_bit{place}")
+        notes.name(fraction, f"{parameter.name}_fraction")
         fault = Fault("WHOLE", parameter.name, f"parameter {parameter.name} must be a whole number")
-        context.input_checks.append(Check(circuit.between(ZERO, fraction, ZERO), fault))
+        context.input_checks.append(Check(is_whole, fault))
     findings = Findings()
     for condition in context.model.conditions:
         if findings.failed and condition.kind != "divisor" and _divides(condition, context):
             continue
         kind, complaint = _COMPLAINTS[condition.kind]
         try:
-            holds = _holds(context, condition)
+            with notes.about(context.topics.condition(condition)):
+                holds = _holds(context, condition)
         except NumberError as problem:
             if not findings.failed:
                 findings.error(str(problem), condition.at)

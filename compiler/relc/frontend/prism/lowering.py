@@ -123,6 +123,7 @@ def _lower(
         properties=properties,
         warnings=findings.finish(),
         is_timed=is_timed,
+        source=declared.source,
     )
 
 

@@ -95,6 +95,8 @@ class _Lowering:
             services=self._services.found,
             requests=tuple(self._requests.values()),
             is_timed=self._is_timed,
+            source=declared.source,
+            places={name: node.at for name, node in scope.atom_names.items()},
         )
         claims = temporal.Lowering(
             [model], Claims(constants=scope.values), self._findings, scope.used.add

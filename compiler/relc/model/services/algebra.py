@@ -54,9 +54,13 @@ class Algebra(ABC):
     def pair(self, chances: Chances, root: int) -> Pair:
         known = self._known.setdefault(chances, {})
         for index in chances.below(root, known):
-            kind, operands, given = chances.entries[index]
-            known[index] = self._apply(kind, [known[operand] for operand in operands], given)
+            operands = [known[operand] for operand in chances.entries[index].operands]
+            known[index] = self.entry(chances, index, operands)
         return known[root]
+
+    def entry(self, chances: Chances, index: int, operands: list[Pair]) -> Pair:
+        kind, _, given = chances.entries[index]
+        return self._apply(kind, operands, given)
 
     def _apply(self, kind: Kind, pairs: list[Pair], given: tuple[Expr, ...]) -> Pair:
         add, mul = self.add, self.mul

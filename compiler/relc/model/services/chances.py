@@ -37,10 +37,16 @@ NEVER, ALWAYS = range(2)
 
 
 class Chances:
-    """Equal entries are shared, and those that are certain fold away."""
+    """Equal entries are shared, and those that are certain fold away.
+
+    `owners` has for each entry the service that was the `owner` when it was made. `names` has the
+    entries that are a service's chance, perhaps where no shared service is down.
+    """
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
+        self.owner, self.owners = "", list[str]()
+        self.names: dict[int, str] = {}
         self._interned: dict[Entry, int] = {}
         self.given(ZERO)
         self.given(ONE)
@@ -114,4 +120,5 @@ class Chances:
         index = self._interned.setdefault(entry, len(self.entries))
         if index == len(self.entries):
             self.entries.append(entry)
+            self.owners.append(self.owner)
         return index

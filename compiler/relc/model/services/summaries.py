@@ -24,7 +24,7 @@ from relc.model.services.chances import Chances
 from relc.model.services.diagrams import NO, YES, Diagrams, OutOfSteps
 from relc.model.services.layout import Layout
 from relc.model.services.ordering import Order, places
-from relc.model.services.steps import AtLeast, Choose, InOrder, Repeat, Service, Step
+from relc.model.services.steps import AtLeast, Choose, InOrder, Repeat, Service, Step, within
 
 Method: TypeAlias = Literal["independent", "early", "modules", "never"]
 """When outages are summed out. The first is wrong for shared ones: it draws them for each call."""
@@ -47,15 +47,29 @@ class Summariser:
 
     def works(self, step: Step) -> int:
         if step not in self.done:
+            chances, caller = self._chances, self._chances.owner
+            chances.owner = step if isinstance(step, str) else caller
             self.done[step] = self._closed(step, self._structure(step))
+            chances.owner = caller
+            if isinstance(step, str) and self.method == "early":
+                self._name(step)
         return self.done[step]
+
+    def _name(self, service: str) -> None:
+        leaf = whole = self.done[service]
+        while leaf >= 0:
+            _, leaf, _ = self.diagrams.nodes[leaf]
+        self._chances.names.setdefault(~leaf, service if leaf == whole else f"{service}_if_all_up")
 
     def earned(self, reward: str) -> int:
         """The expected reward of the request. Only the early method keeps what this needs."""
         diagrams, chances, layout = self.diagrams, self._chances, self.layout
         found: dict[Step, int] = {}
+        called = [step for step in layout.steps if isinstance(step, str)]
+        owners = {step: name for name in called for step in within(layout.services[name].body)}
+        owners |= {name: name for name in called}
         for step in layout.steps:
-            total = NO
+            total, chances.owner = NO, owners.get(step, layout.root)
             if any(found[child] != NO for child in layout.children(step)):
                 total = self._earned_within(step, [found[c] for c in layout.children(step)])
             if isinstance(step, str) and reward in (service := layout.services[step]).rewards:

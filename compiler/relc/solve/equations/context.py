@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -21,6 +21,7 @@ from relc.model import limits, structure
 from relc.model.jumps import JumpChain, jump_chain
 from relc.model.model import Mask, Model
 from relc.solve.equations.scalars import Number, Numbers
+from relc.solve.equations.topics import Topics
 from relc.solve.inputs.ranges import Ranges
 from relc.solve.inputs.weights import Weights
 
@@ -75,7 +76,10 @@ class Context:
         fixed = options.values or {}
         self.free = [p for p in model.parameters if p.name not in fixed]
         self.is_fixed = options.values is not None and not self.free
+        self._is_for_code = not (self.is_fixed or options.closed_form)
         self.inputs = {p.name: circuit.input(index) for index, p in enumerate(self.free)}
+        for name, node in self.inputs.items():
+            circuit.notes.name(node, name)
         self.inputs |= {name: circuit.const(value) for name, value in fixed.items()}
         most_bits = limits.NUMBER_BITS if options.exact or options.closed_form else _EXACT_BITS
         self.weights = Weights(
@@ -88,6 +92,7 @@ class Context:
             None if options.closed_form and options.values is None else most_bits,
             options.closed_form,
             lambda: structure.only_multiplies(model),
+            self.topics.service,
         )
         self.ranges = Ranges(circuit, self.weights.bounds)
         self.numbers = Numbers(None)
@@ -95,6 +100,22 @@ class Context:
         self.methods: dict[str, None] = {}
         self._doubles: dict[float, Fraction] = {1.0: Fraction(1)}
         self._coefficients: dict[bool, list[Number]] = {}
+
+    @cached_property
+    def topics(self) -> Topics:
+        return Topics(self.model, self._is_for_code)
+
+    def about(self, state: int) -> AbstractContextManager[None]:
+        """What is built within it belongs to that state."""
+        if not self.topics.names_states:
+            return nullcontext()
+        return self.circuit.notes.about(self.topics.state(state))
+
+    def name(self, node: Real, form: str, *states: int, stands_alone: bool = False) -> None:
+        """`form` has a {} for each state."""
+        if self.topics.names_states and self.circuit.notes.is_new(node):
+            words = map(self.topics.word, states)
+            self.circuit.notes.name(node, form.format(*words), stands_alone)
 
     @cached_property
     def jumps(self) -> JumpChain:
@@ -156,7 +177,20 @@ class Context:
 
     @cached_property
     def _split(self) -> list[tuple[Fraction, Real]]:
-        return [self.weights.split(weight) for weight in self.model.transitions.weights]
+        t = self.model.transitions
+        if not self.topics.names_states:
+            return [self.weights.split(weight) for weight in t.weights]
+        first_arc = dict(zip(*np.unique(t.weight, return_index=True), strict=True))
+        found = []
+        for index, weight in enumerate(t.weights):
+            arc = first_arc.get(index)
+            source, target = (-1, -1) if arc is None else (int(t.source[arc]), int(t.target[arc]))
+            with self.about(source):
+                found.append(self.weights.split(weight))
+            if found[-1][0] == 1 and arc is not None:
+                name = "_to_".join(map(self.topics.word, (source, target)))
+                self.circuit.notes.name(found[-1][1], name)
+        return found
 
     @cached_property
     def factors(self) -> list[Real]:

@@ -78,9 +78,12 @@ def advance(
     layers = _layers(rows, steps, wanted, context.options.closed_form)
     if layers is not None:
         values = dict(start)
-        for layer in reversed(layers):
-            values |= {GOAL: ONE, LOSS: ZERO}
-            values = {state: _best(context, rows[state], values, optimum) for state in layer}
+        for left, layer in enumerate(reversed(layers), 1):
+            following, values = values | {GOAL: ONE, LOSS: ZERO}, {}
+            for state in layer:
+                with context.about(state):
+                    values[state] = _best(context, rows[state], following, optimum)
+                context.name(values[state], f"{{}}_within_{left}", state)
         return Advanced({state: values[state] for state in wanted})
     if context.options.closed_form:
         raise TooCostly

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 from relc.circuit.graph import ONE, ZERO, Bool, Circuit, Real, approximately
+from relc.circuit.notes import Topic
 from relc.circuit.precision import Precision
 from relc.circuit.support import Support
 from relc.model import expression
@@ -12,7 +14,7 @@ from relc.model.expression import Expr
 from relc.model.interval import Interval
 from relc.model.numbers import from_flint
 from relc.model.services.algebra import Number, Pair, Rationals
-from relc.model.services.chances import ALWAYS, NEVER, Kind
+from relc.model.services.chances import ALWAYS, NEVER, Chances, Kind
 from relc.model.services.requests import Summary
 
 _MOST_GROWTH = 1e305
@@ -32,6 +34,7 @@ class Summaries(Rationals):
         ranges: Mapping[str, Interval],
         node: Callable[[Expr], Real],
         most_bits: int,
+        topic_of: Callable[[str], Topic | None],
     ) -> None:
         super().__init__({}, most_bits)
         self._circuit, self._support, self._ranges, self._given_node = (
@@ -40,6 +43,7 @@ class Summaries(Rationals):
             ranges,
             node,
         )
+        self._topic_of = cache(topic_of)
         self._most_drift = precision.accuracy / precision.epsilon / 4
         self._nodes: dict[Summary, tuple[Real, Real]] = {}
         self.growth: dict[Real, float] = {}
@@ -69,6 +73,16 @@ class Summaries(Rationals):
                 support.declare(half, support.of(self._node(other)))
             support.declare_cover(halves)
         return halves
+
+    def entry(self, chances: Chances, index: int, operands: list[Pair]) -> Pair:
+        notes = self._circuit.notes
+        with notes.about(self._topic_of(chances.owners[index])):
+            pair = super().entry(chances, index, operands)
+        if name := chances.names.get(index):
+            for outcome, half in zip(("works", "fails"), pair, strict=False):
+                if type(half) is int:
+                    notes.name(half, f"{outcome}_{name}", stands_alone=True)
+        return pair
 
     def given(self, expr: Expr) -> Number:
         node = self._given_node(expr)

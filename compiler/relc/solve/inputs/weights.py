@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from relc.circuit.graph import FALSE, ONE, TRUE, ZERO, Bool, Circuit, Node, Real
+from relc.circuit.notes import Topic
 from relc.circuit.precision import Precision
 from relc.circuit.support import Support
 from relc.model import expression, limits, polynomial
@@ -49,7 +50,10 @@ class Weights:
         most_bits: int | None,
         is_formal: bool,
         only_multiplies: Callable[[], bool],
+        topic_of: Callable[[str], Topic | None],
     ) -> None:
+        """`topic_of` gives that of a service."""
+        self._topic_of = topic_of
         self._circuit, self._support, self._precision = circuit, support, precision
         self._inputs, self._ranges, self._is_formal = inputs, ranges, is_formal
         fixed = {
@@ -97,6 +101,8 @@ class Weights:
         if key not in self._nodes:
             self._nodes[key] = node = self._built(expr)
             self.bounds[node] = bounds = self._bounds(expr)
+            if type(expr.complemented) is str:
+                self._circuit.notes.name(node, f"not_{expr.complemented}")
             # Rounding must not be able to close the gap, or the node could be 0 after all.
             gap = max(bounds.low, -bounds.high)
             noise = 16 * self._precision.epsilon * abs(expr.constant)
@@ -210,7 +216,13 @@ class Weights:
             return self._symbol(value), None
         assert isinstance(value, Summary)
         self._summaries = self._summaries or Summaries(
-            self._circuit, self._support, self._precision, self._ranges, self.node, self._most_bits
+            self._circuit,
+            self._support,
+            self._precision,
+            self._ranges,
+            self.node,
+            self._most_bits,
+            self._topic_of,
         )
         node, rest = self._summaries.nodes(value)
         return node, rest if value.reward is None else None
@@ -404,6 +416,7 @@ class Weights:
         noise = circuit.mul(circuit.const(max(roundings, 2) * self._precision.epsilon), scale)
         difference = self._difference(parts)
         is_noise = circuit.between(circuit.sub(ZERO, noise), difference, noise)
+        circuit.notes.name(is_noise, "is_only_rounding")
         node = circuit.guard(circuit.select(is_noise, ZERO, difference), difference)
         self._signed.add(node)
         self._support.declare(node, circuit.negate(is_noise))

@@ -73,7 +73,8 @@ class Kernel:
         for members in blocks:
             self._last = None
             if len(members) == 1:
-                self._solve_state(members[0], rows[members[0]])
+                with self._context.about(members[0]):
+                    self._solve_state(members[0], rows[members[0]])
                 continue
             inside = set(members)
             inner = {s: [t for t in arcs[s] if t in inside] for s in members}
@@ -138,6 +139,9 @@ class Kernel:
             if endless != FALSE:
                 infinite = support.either(infinite, support.both(support.of(factor), endless))
         leaves, gain, reward, time = map(circuit.sum, (exits, gains, earnings, times))
+        if state is not None and place:
+            self._context.name(leaves, "exit_{}", state)
+            self._context.name(gain, "gain_{}", state)
         return _Equation(inner, leaves, gain, reward, time, infinite, stochastic)
 
     def _rescaled(self, row: Row, state: State | None) -> Row:
@@ -191,7 +195,10 @@ class Kernel:
         self, order: list[State], pattern: linear.Pattern, rows: Rows, entries: Container[State]
     ) -> None:
         place = {state: index for index, state in enumerate(order)}
-        equations = [[self._equation(row, s, place) for row in rows[s]] for s in order]
+        equations = []
+        for state in order:
+            with self._context.about(state):
+                equations.append([self._equation(row, state, place) for row in rows[state]])
         wanted = [index for index, state in enumerate(order) if state in entries]
         if any(len(row) > 1 for row in equations) or self._prefers_loop(pattern):
             values = self._solve_by_loop(equations, pattern)
@@ -207,6 +214,7 @@ class Kernel:
             # What stands in for an infinite value must not be mistaken for an overflow.
             value = Value(self._circuit.select(value.infinite, ZERO, value.finite), value.infinite)
             self._magnitudes[value.finite] = None
+        self._context.name(value.finite, "value_{}", state, stands_alone=True)
         self.values[state] = value
 
     def _prefers_loop(self, pattern: linear.Pattern) -> bool:
@@ -247,9 +255,9 @@ class Kernel:
         order: list[State],
     ) -> dict[int, Value]:
         context, circuit, measure = self._context, self._circuit, self._measure
-        inner = [{c: self._weight(parts) for c, parts in row.inner.items()} for row in rows]
+        inner = [self._weights(row, state, order) for row, state in zip(rows, order, strict=True)]
         stochastic = {index for index, row in enumerate(rows) if row.stochastic}
-        block = Block(inner, [r.exit for r in rows], stochastic, set(may_trap))
+        block = Block(inner, [r.exit for r in rows], stochastic, set(may_trap), order)
         known = len(circuit.nodes)
         elimination = Elimination(context, block, pattern)
         gains = [self._gain(row) for row in rows]
@@ -288,9 +296,14 @@ class Kernel:
         self._bound = self._bound.joined(ErrorBound(quick, careful), circuit)
         return {i: Value(node, self._support.of(endless[i])) for i, node in values.items()}
 
-    def _weight(self, parts: dict[Real, Fraction]) -> Real:
-        circuit = self._circuit
-        return circuit.sum(circuit.mul(circuit.const(c), factor) for factor, c in parts.items())
+    def _weights(self, row: _Equation, state: State, order: list[State]) -> dict[int, Real]:
+        context, circuit, weights = self._context, self._circuit, {}
+        with context.about(state):
+            for column, parts in row.inner.items():
+                terms = (circuit.mul(circuit.const(c), factor) for factor, c in parts.items())
+                weights[column] = circuit.sum(terms)
+                context.name(weights[column], "{}_toward_{}", state, order[column])
+        return weights
 
     def _tries_cofactors(self, block: Block) -> bool:
         """One state needs no determinant. Where rewards go on for ever, a state that cannot

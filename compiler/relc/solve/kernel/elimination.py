@@ -6,10 +6,12 @@ the earlier states are gone. Nothing is subtracted. If no arc leaves, the state 
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from relc.circuit.graph import FALSE, ONE, Bool, Op, Real
 from relc.circuit.routines.linear import Pattern
+from relc.model.model import State
 from relc.solve.equations.context import Context
 
 
@@ -24,6 +26,7 @@ class Block:
     exit: Sequence[Real]
     stochastic: Collection[int]
     may_trap: Collection[int]
+    states: Sequence[State]
 
 
 AtTrap = Callable[[int], Real] | None
@@ -32,7 +35,7 @@ AtTrap = Callable[[int], Real] | None
 
 class Elimination:
     def __init__(self, context: Context, block: Block, pattern: Pattern) -> None:
-        self._circuit = circuit = context.circuit
+        self._context, self._circuit, self._block = context, context.circuit, block
         self._multipliers: list[dict[int, Real]] = []
         self._upper: list[dict[int, Real]] = []
         self._pivots: list[Real] = []
@@ -40,30 +43,40 @@ class Elimination:
         self.determinant, self.loops = ONE, 0
         self._shared = Counter(k for earlier in pattern.lower for k in earlier)
         self._is_dense = max(self._shared.values(), default=0) > 2
-        exits: list[Real] = []
+        self._exits: list[Real] = []
         for i, earlier in enumerate(pattern.lower):
-            terms = {j: [weight] for j, weight in block.inner[i].items()}
-            leaving, multipliers = [block.exit[i]], {}
-            for k in earlier:
-                multipliers[k] = m = self._divided(circuit.sum(terms.pop(k)), k)
-                leaving.append(circuit.mul(m, exits[k]))
-                for j, weight in self._upper[k].items():
-                    terms.setdefault(j, []).append(circuit.mul(m, weight))
-            returns = terms.pop(i, None) is not None
-            upper = {j: circuit.sum(parts) for j, parts in terms.items()}
-            leaves, pivot, trapped = circuit.sum(leaving), ONE, FALSE
-            if returns or i not in block.stochastic:
-                pivot = circuit.sum([leaves, *upper.values()])
-                if i in block.may_trap:
-                    trapped = is_zero(context, pivot)
-                    leaves, pivot = (circuit.switch(trapped, ONE, n) for n in (leaves, pivot))
-                self.determinant = circuit.mul(self.determinant, pivot)
-                self.loops += 1
-            exits.append(leaves)
-            self._multipliers.append(multipliers)
-            self._upper.append(upper)
-            self._pivots.append(divisor(context, pivot))
-            self._trapped.append(trapped)
+            with self._about(i):
+                self._eliminate(i, earlier)
+
+    def _about(self, row: int) -> AbstractContextManager[None]:
+        return self._context.about(self._block.states[row])
+
+    def _eliminate(self, i: int, earlier: Sequence[int]) -> None:
+        """Removes the `earlier` rows from row i."""
+        context, circuit, block = self._context, self._circuit, self._block
+        terms = {j: [weight] for j, weight in block.inner[i].items()}
+        leaving, multipliers = [block.exit[i]], {}
+        for k in earlier:
+            multipliers[k] = m = self._divided(circuit.sum(terms.pop(k)), k)
+            leaving.append(circuit.mul(m, self._exits[k]))
+            for j, weight in self._upper[k].items():
+                terms.setdefault(j, []).append(circuit.mul(m, weight))
+        returns = terms.pop(i, None) is not None
+        upper = {j: circuit.sum(parts) for j, parts in terms.items()}
+        leaves, pivot, trapped = circuit.sum(leaving), ONE, FALSE
+        if returns or i not in block.stochastic:
+            pivot = circuit.sum([leaves, *upper.values()])
+            if i in block.may_trap:
+                trapped = is_zero(context, pivot)
+                leaves, pivot = (circuit.switch(trapped, ONE, n) for n in (leaves, pivot))
+            context.name(pivot, "leave_{}", block.states[i], stands_alone=True)
+            self.determinant = circuit.mul(self.determinant, pivot)
+            self.loops += 1
+        self._exits.append(leaves)
+        self._multipliers.append(multipliers)
+        self._upper.append(upper)
+        self._pivots.append(divisor(context, pivot))
+        self._trapped.append(trapped)
 
     def _divided(self, value: Real, row: int) -> Real:
         """A division takes four times as long as a product, so a shared pivot is inverted once."""
@@ -77,10 +90,11 @@ class Elimination:
         circuit = self._circuit
         totals: list[Real] = []
         for i, multipliers in enumerate(self._multipliers):
-            passed = (circuit.mul(m, totals[k]) for k, m in multipliers.items())
-            total = circuit.sum([gains[i], *passed])
-            if at_trap and self._trapped[i] != FALSE:
-                total = circuit.switch(self._trapped[i], at_trap(i), total)
+            with self._about(i):
+                passed = (circuit.mul(m, totals[k]) for k, m in multipliers.items())
+                total = circuit.sum([gains[i], *passed])
+                if at_trap and self._trapped[i] != FALSE:
+                    total = circuit.switch(self._trapped[i], at_trap(i), total)
             totals.append(total)
         return totals
 
@@ -89,7 +103,8 @@ class Elimination:
         values = self.accumulate(gains, at_trap)
         for i in reversed(range(len(values))):
             later = (circuit.mul(weight, values[j]) for j, weight in self._upper[i].items())
-            values[i] = self._divided(circuit.sum([values[i], *later]), i)
+            with self._about(i):
+                values[i] = self._divided(circuit.sum([values[i], *later]), i)
         return values
 
     def weigh(self, weights: dict[int, Real], totals: Sequence[Real]) -> Real:
@@ -108,6 +123,7 @@ class Elimination:
                 earned.append(self._divided(circuit.mul(chance, total), i))
                 continue
             visits = self._divided(chance, i)
+            self._context.name(visits, "visits_{}", self._block.states[i])
             earned.append(circuit.mul(visits, total))
             for j, weight in self._upper[i].items():
                 reaching.setdefault(j, []).append(circuit.mul(visits, weight))

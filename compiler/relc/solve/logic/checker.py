@@ -8,6 +8,7 @@ from math import inf, nan
 import numpy as np
 
 from relc.circuit.graph import FALSE, ONE, TRUE, ZERO, Bool, Real
+from relc.circuit.notes import ACCURACY
 from relc.circuit.program import Check
 from relc.model import graph
 from relc.model import properties as pctl
@@ -339,7 +340,10 @@ class Checker:
         )
 
     def _certify(self, value: Value, bound: ErrorBound, size: Real) -> None:
-        quick, full = self._accuracy(value, bound, size)
+        notes = self._circuit.notes
+        with notes.about(ACCURACY):
+            quick, full = self._accuracy(value, bound, size)
+        notes.name(quick, f"{self._name}_is_clear")
         if full == FALSE:
             advice = "" if bound.least else "; 'relc eval --exact' can give it"
             problem = "a value in it is out of the range of floating point (underflow or overflow)"

@@ -130,12 +130,13 @@ def _quotient(model: Model, block: Indices, pinned: Collection[State]) -> Model:
         first_choice=np.append(0, np.cumsum(counts)),
         target=place[leader[part.transitions.target]],
     )
-    starts = {asked.start for asked in model.properties}
+    # A PRISM state's name takes a while to make, and is long.
+    named = range(len(block)) if model.places else {asked.start for asked in model.properties}
     moved = partial(_moved, kept=kept.tolist(), sizes=sizes.tolist())
     return Model(
         name=model.name,
         parameters=model.parameters,
-        states=[model.states[state] if state in starts else "" for state in kept.tolist()],
+        states=[model.states[state] if state in named else "" for state in kept.tolist()],
         transitions=transitions,
         initial=tuple((weight, places[state]) for weight, state in model.initial),
         labels={},
@@ -149,6 +150,9 @@ def _quotient(model: Model, block: Indices, pinned: Collection[State]) -> Model:
             for p in model.properties
         ),
         is_timed=model.is_timed,
+        services=model.services,
+        source=model.source,
+        places=model.places,
     )
 
 

@@ -23,6 +23,7 @@ from relc.model.interval import EVERYTHING
 from relc.model.model import Model, State
 from relc.model.stack import deep_stack
 from relc.solve.equations.context import Options
+from relc.solve.equations.topics import Topics
 from relc.solve.input_checks import describe_range
 
 Truth = tuple[Bool, Bool]
@@ -110,7 +111,8 @@ class _Logic:
         if asked.is_requirement:
             sure, possible = self._verdict(asked)
             query = c.select(sure, holds, c.select(possible, unknown, violated))
-        return [Output(asked.name, node, None, "") for node in (*ends, query)]
+        topic = Topics(self._model, is_for_code=True).property(asked)
+        return [Output(asked.name, node, None, "", topic=topic) for node in (*ends, query)]
 
     def _start(self, asked: pctl.Property) -> Starts:
         starts = {s for _, s in self._model.initial} if asked.start is None else {asked.start}
