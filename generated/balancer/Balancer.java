@@ -28,9 +28,18 @@ public final class Balancer {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result safe = new Result(); // P>=0.75 [ F Success ]
-        public final Result worst = new Result(); // Pmin=? [ F Success ]
-        public final Result best = new Result(); // Pmax=? [ F Success ]
+        // P>=0.75 [ F Success ]
+        // value = min(r1 + r2 - r1*r2, min(r1, r2))
+        public final Result safe = new Result();
+
+        // Pmin=? [ F Success ]
+        // value = min(r1 + r2 - r1*r2, min(r1, r2))
+        public final Result worst = new Result();
+
+        // Pmax=? [ F Success ]
+        // value = max(r1 + r2 - r1*r2, max(r1, r2))
+        public final Result best = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

@@ -39,9 +39,18 @@ typedef struct balancer_result {
 } balancer_result;
 
 typedef struct balancer_results {
-    balancer_result safe; /* P>=0.75 [ F Success ] */
-    balancer_result worst; /* Pmin=? [ F Success ] */
-    balancer_result best; /* Pmax=? [ F Success ] */
+    /* P>=0.75 [ F Success ]
+     * value = min(r1 + r2 - r1*r2, min(r1, r2)) */
+    balancer_result safe;
+
+    /* Pmin=? [ F Success ]
+     * value = min(r1 + r2 - r1*r2, min(r1, r2)) */
+    balancer_result worst;
+
+    /* Pmax=? [ F Success ]
+     * value = max(r1 + r2 - r1*r2, max(r1, r2)) */
+    balancer_result best;
+
     bool ok; /* Every requirement holds. */
 } balancer_results;
 

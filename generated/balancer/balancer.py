@@ -27,9 +27,18 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    safe: Result  # P>=0.75 [ F Success ]
-    worst: Result  # Pmin=? [ F Success ]
-    best: Result  # Pmax=? [ F Success ]
+    # P>=0.75 [ F Success ]
+    # value = min(r1 + r2 - r1*r2, min(r1, r2))
+    safe: Result
+
+    # Pmin=? [ F Success ]
+    # value = min(r1 + r2 - r1*r2, min(r1, r2))
+    worst: Result
+
+    # Pmax=? [ F Success ]
+    # value = max(r1 + r2 - r1*r2, max(r1, r2))
+    best: Result
+
     ok: bool
 
     def __repr__(self) -> str:

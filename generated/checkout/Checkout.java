@@ -30,7 +30,11 @@ public final class Checkout {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result few_lost = new Result(); // P<=0.01 [ F Lost ]
+        // P<=0.01 [ F Lost ]
+        // value = buy * (1 - again) * (1 - provider) / (1 - again + provider*again)
+        // where 1 - again + provider*again != 0
+        public final Result few_lost = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

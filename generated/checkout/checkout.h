@@ -40,7 +40,11 @@ typedef struct checkout_result {
 } checkout_result;
 
 typedef struct checkout_results {
-    checkout_result few_lost; /* P<=0.01 [ F Lost ] */
+    /* P<=0.01 [ F Lost ]
+     * value = buy * (1 - again) * (1 - provider) / (1 - again + provider*again)
+     * where 1 - again + provider*again != 0 */
+    checkout_result few_lost;
+
     bool ok; /* Every requirement holds. */
 } checkout_results;
 

@@ -28,7 +28,11 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    few_lost: Result  # P<=0.01 [ F Lost ]
+    # P<=0.01 [ F Lost ]
+    # value = buy * (1 - again) * (1 - provider) / (1 - again + provider*again)
+    # where 1 - again + provider*again != 0
+    few_lost: Result
+
     ok: bool
 
     def __repr__(self) -> str:

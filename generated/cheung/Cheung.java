@@ -44,7 +44,9 @@ public final class Cheung {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result reliable = new Result(); // P>=0.8 [ F Done ]
+        // P>=0.8 [ F Done ]
+        public final Result reliable = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

@@ -47,7 +47,9 @@ typedef struct cheung_result {
 } cheung_result;
 
 typedef struct cheung_results {
-    cheung_result reliable; /* P>=0.8 [ F Done ] */
+    /* P>=0.8 [ F Done ] */
+    cheung_result reliable;
+
     bool ok; /* Every requirement holds. */
 } cheung_results;
 

@@ -35,7 +35,9 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    reliable: Result  # P>=0.8 [ F Done ]
+    # P>=0.8 [ F Done ]
+    reliable: Result
+
     ok: bool
 
     def __repr__(self) -> str:

@@ -31,11 +31,26 @@ public final class Messaging {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result R1 = new Result(); // P<=0.001 [ F MsgFail ]
-        public final Result R2 = new Result(); // from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
-        public final Result R3 = new Result(); // from Login: P>=0.001 [ X Logout ]
-        public final Result R4 = new Result(); // from Login: P>=0.001 [ active U<=5 Logout ]
-        public final Result logs_out = new Result(); // P=? [ F Logout ]
+        // P<=0.001 [ F MsgFail ]
+        // value = 20 * z * y / (17 + 3*z)
+        public final Result R1 = new Result();
+
+        // from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
+        // value = y * (1 - z)
+        public final Result R2 = new Result();
+
+        // from Login: P>=0.001 [ X Logout ]
+        // value = 1 - x - y
+        public final Result R3 = new Result();
+
+        // from Login: P>=0.001 [ active U<=5 Logout ]
+        // value = (400 - 400*x - 9*y - 442*y*z + 51*y*z^2) / 400
+        public final Result R4 = new Result();
+
+        // P=? [ F Logout ]
+        // value = (17 - 17*x + 3*z - 3*x*z - 20*y*z) / (17 + 3*z)
+        public final Result logs_out = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

@@ -40,11 +40,26 @@ typedef struct messaging_result {
 } messaging_result;
 
 typedef struct messaging_results {
-    messaging_result R1; /* P<=0.001 [ F MsgFail ] */
-    messaging_result R2; /* from Login: P>=0.001 [ (Login | SendMsg) U Sent ] */
-    messaging_result R3; /* from Login: P>=0.001 [ X Logout ] */
-    messaging_result R4; /* from Login: P>=0.001 [ active U<=5 Logout ] */
-    messaging_result logs_out; /* P=? [ F Logout ] */
+    /* P<=0.001 [ F MsgFail ]
+     * value = 20 * z * y / (17 + 3*z) */
+    messaging_result R1;
+
+    /* from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
+     * value = y * (1 - z) */
+    messaging_result R2;
+
+    /* from Login: P>=0.001 [ X Logout ]
+     * value = 1 - x - y */
+    messaging_result R3;
+
+    /* from Login: P>=0.001 [ active U<=5 Logout ]
+     * value = (400 - 400*x - 9*y - 442*y*z + 51*y*z^2) / 400 */
+    messaging_result R4;
+
+    /* P=? [ F Logout ]
+     * value = (17 - 17*x + 3*z - 3*x*z - 20*y*z) / (17 + 3*z) */
+    messaging_result logs_out;
+
     bool ok; /* Every requirement holds. */
 } messaging_results;
 

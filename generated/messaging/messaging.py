@@ -28,11 +28,26 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    R1: Result  # P<=0.001 [ F MsgFail ]
-    R2: Result  # from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
-    R3: Result  # from Login: P>=0.001 [ X Logout ]
-    R4: Result  # from Login: P>=0.001 [ active U<=5 Logout ]
-    logs_out: Result  # P=? [ F Logout ]
+    # P<=0.001 [ F MsgFail ]
+    # value = 20 * z * y / (17 + 3*z)
+    R1: Result
+
+    # from Login: P>=0.001 [ (Login | SendMsg) U Sent ]
+    # value = y * (1 - z)
+    R2: Result
+
+    # from Login: P>=0.001 [ X Logout ]
+    # value = 1 - x - y
+    R3: Result
+
+    # from Login: P>=0.001 [ active U<=5 Logout ]
+    # value = (400 - 400*x - 9*y - 442*y*z + 51*y*z^2) / 400
+    R4: Result
+
+    # P=? [ F Logout ]
+    # value = (17 - 17*x + 3*z - 3*x*z - 20*y*z) / (17 + 3*z)
+    logs_out: Result
+
     ok: bool
 
     def __repr__(self) -> str:

@@ -32,8 +32,12 @@ public final class Radio {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result delivered = new Result(); // P<=1e-3 [ F Failure ]
-        public final Result milliseconds = new Result(); // R{airtime}=? [ F (Success | Failure) ]
+        // P<=1e-3 [ F Failure ]
+        public final Result delivered = new Result();
+
+        // R{airtime}=? [ F (Success | Failure) ]
+        public final Result milliseconds = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 
@@ -154,7 +158,7 @@ public final class Radio {
     }
 
     /* exp(x) - 1, for x within 1/2 of 0. */
-    private static double near_zero(double x) {
+    private static double nearZero(double x) {
         double z = 0.0, odd = 0.0, even = 0.0, rest = 0.0;
         z = x * x;
         odd = x * z * (0.030303030303030304 + z * 0.00012626262626262626);
@@ -171,7 +175,7 @@ public final class Radio {
             return x < 0.0 ? 0.0 : x * INFINITY;
         }
         n = (int)(x * 1.4426950408889634 + 1.5 / EPSILON - 1.5 / EPSILON);
-        y = 1.0 + near_zero(x - (double)n * 0.693359375 - (double)n * -0.00021219444005469057);
+        y = 1.0 + nearZero(x - (double)n * 0.693359375 - (double)n * -0.00021219444005469057);
         factor = 0.5;
         n = -n;
         if (n < 0) {

@@ -39,8 +39,12 @@ typedef struct radio_result {
 } radio_result;
 
 typedef struct radio_results {
-    radio_result delivered; /* P<=1e-3 [ F Failure ] */
-    radio_result milliseconds; /* R{airtime}=? [ F (Success | Failure) ] */
+    /* P<=1e-3 [ F Failure ] */
+    radio_result delivered;
+
+    /* R{airtime}=? [ F (Success | Failure) ] */
+    radio_result milliseconds;
+
     bool ok; /* Every requirement holds. */
 } radio_results;
 

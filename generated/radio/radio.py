@@ -27,8 +27,12 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    delivered: Result  # P<=1e-3 [ F Failure ]
-    milliseconds: Result  # R{airtime}=? [ F (Success | Failure) ]
+    # P<=1e-3 [ F Failure ]
+    delivered: Result
+
+    # R{airtime}=? [ F (Success | Failure) ]
+    milliseconds: Result
+
     ok: bool
 
     def __repr__(self) -> str:

@@ -31,10 +31,23 @@ public final class Retry {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result cheap = new Result(); // R{cost}<=3 [ F (Done | GaveUp) ]
-        public final Result to_done = new Result(); // R{cost}=? [ F Done ]
-        public final Result quick = new Result(); // P=? [ F<=3 Done ]
-        public final Result at_risk = new Result(); // P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+        // R{cost}<=3 [ F (Done | GaveUp) ]
+        // value = (persist + 2*price - ok*persist) / (2 * (1 - persist + ok*persist))
+        // where 1 - persist + ok*persist != 0
+        public final Result cheap = new Result();
+
+        // R{cost}=? [ F Done ]
+        // value = infinity
+        // where 1 - ok != 0 and 1 - persist != 0
+        public final Result to_done = new Result();
+
+        // P=? [ F<=3 Done ]
+        // value = ok * (1 + persist - ok*persist)
+        public final Result quick = new Result();
+
+        // P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+        public final Result at_risk = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

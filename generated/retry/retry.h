@@ -40,10 +40,23 @@ typedef struct retry_result {
 } retry_result;
 
 typedef struct retry_results {
-    retry_result cheap; /* R{cost}<=3 [ F (Done | GaveUp) ] */
-    retry_result to_done; /* R{cost}=? [ F Done ] */
-    retry_result quick; /* P=? [ F<=3 Done ] */
-    retry_result at_risk; /* P=? [ F (Wait & P>0.01 [ F GaveUp ]) ] */
+    /* R{cost}<=3 [ F (Done | GaveUp) ]
+     * value = (persist + 2*price - ok*persist) / (2 * (1 - persist + ok*persist))
+     * where 1 - persist + ok*persist != 0 */
+    retry_result cheap;
+
+    /* R{cost}=? [ F Done ]
+     * value = infinity
+     * where 1 - ok != 0 and 1 - persist != 0 */
+    retry_result to_done;
+
+    /* P=? [ F<=3 Done ]
+     * value = ok * (1 + persist - ok*persist) */
+    retry_result quick;
+
+    /* P=? [ F (Wait & P>0.01 [ F GaveUp ]) ] */
+    retry_result at_risk;
+
     bool ok; /* Every requirement holds. */
 } retry_results;
 

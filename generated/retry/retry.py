@@ -28,10 +28,23 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    cheap: Result  # R{cost}<=3 [ F (Done | GaveUp) ]
-    to_done: Result  # R{cost}=? [ F Done ]
-    quick: Result  # P=? [ F<=3 Done ]
-    at_risk: Result  # P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+    # R{cost}<=3 [ F (Done | GaveUp) ]
+    # value = (persist + 2*price - ok*persist) / (2 * (1 - persist + ok*persist))
+    # where 1 - persist + ok*persist != 0
+    cheap: Result
+
+    # R{cost}=? [ F Done ]
+    # value = infinity
+    # where 1 - ok != 0 and 1 - persist != 0
+    to_done: Result
+
+    # P=? [ F<=3 Done ]
+    # value = ok * (1 + persist - ok*persist)
+    quick: Result
+
+    # P=? [ F (Wait & P>0.01 [ F GaveUp ]) ]
+    at_risk: Result
+
     ok: bool
 
     def __repr__(self) -> str:

@@ -48,10 +48,18 @@ public final class Shop {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result browsing = new Result(); // from Browse: P<=2e-4 [ F Failure ]
-        public final Result ordering = new Result(); // from Order: P<=1e-3 [ F Failure ]
-        public final Result lost = new Result(); // P=? [ F Failure ]
-        public final Result cost = new Result(); // from Order: R{cents}=? [ F (Success | Failure) ]
+        // from Browse: P<=2e-4 [ F Failure ]
+        public final Result browsing = new Result();
+
+        // from Order: P<=1e-3 [ F Failure ]
+        public final Result ordering = new Result();
+
+        // P=? [ F Failure ]
+        public final Result lost = new Result();
+
+        // from Order: R{cents}=? [ F (Success | Failure) ]
+        public final Result cost = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

@@ -49,10 +49,18 @@ typedef struct shop_result {
 } shop_result;
 
 typedef struct shop_results {
-    shop_result browsing; /* from Browse: P<=2e-4 [ F Failure ] */
-    shop_result ordering; /* from Order: P<=1e-3 [ F Failure ] */
-    shop_result lost; /* P=? [ F Failure ] */
-    shop_result cost; /* from Order: R{cents}=? [ F (Success | Failure) ] */
+    /* from Browse: P<=2e-4 [ F Failure ] */
+    shop_result browsing;
+
+    /* from Order: P<=1e-3 [ F Failure ] */
+    shop_result ordering;
+
+    /* P=? [ F Failure ] */
+    shop_result lost;
+
+    /* from Order: R{cents}=? [ F (Success | Failure) ] */
+    shop_result cost;
+
     bool ok; /* Every requirement holds. */
 } shop_results;
 

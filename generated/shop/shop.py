@@ -37,10 +37,18 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    browsing: Result  # from Browse: P<=2e-4 [ F Failure ]
-    ordering: Result  # from Order: P<=1e-3 [ F Failure ]
-    lost: Result  # P=? [ F Failure ]
-    cost: Result  # from Order: R{cents}=? [ F (Success | Failure) ]
+    # from Browse: P<=2e-4 [ F Failure ]
+    browsing: Result
+
+    # from Order: P<=1e-3 [ F Failure ]
+    ordering: Result
+
+    # P=? [ F Failure ]
+    lost: Result
+
+    # from Order: R{cents}=? [ F (Success | Failure) ]
+    cost: Result
+
     ok: bool
 
     def __repr__(self) -> str:

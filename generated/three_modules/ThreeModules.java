@@ -35,10 +35,24 @@ public final class ThreeModules {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result now = new Result(); // P=? [ F Success ]
-        public final Result from_a = new Result(); // from A: P=? [ F Success ]
-        public final Result from_b = new Result(); // from B: P=? [ F Success ]
-        public final Result from_c = new Result(); // from C: P=? [ F Success ]
+        // P=? [ F Success ]
+        public final Result now = new Result();
+
+        // from A: P=? [ F Success ]
+        // value = rB * rA * (50 - 43*rC) / (100000 - 95000*rA - 90000*rB - 92000*rC + 85150*rA*rB +
+        // 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC)
+        public final Result from_a = new Result();
+
+        // from B: P=? [ F Success ]
+        // value = rB * (50 - 43*rC) * (20 - 19*rA) / (100000 - 95000*rA - 90000*rB - 92000*rC +
+        // 85150*rA*rB + 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC)
+        public final Result from_b = new Result();
+
+        // from C: P=? [ F Success ]
+        // value = rC * (3000 - 2850*rA - 2700*rB + 2557*rA*rB) / (100000 - 95000*rA - 90000*rB -
+        // 92000*rC + 85150*rA*rB + 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC)
+        public final Result from_c = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

@@ -42,10 +42,24 @@ typedef struct three_modules_result {
 } three_modules_result;
 
 typedef struct three_modules_results {
-    three_modules_result now; /* P=? [ F Success ] */
-    three_modules_result from_a; /* from A: P=? [ F Success ] */
-    three_modules_result from_b; /* from B: P=? [ F Success ] */
-    three_modules_result from_c; /* from C: P=? [ F Success ] */
+    /* P=? [ F Success ] */
+    three_modules_result now;
+
+    /* from A: P=? [ F Success ]
+     * value = rB * rA * (50 - 43*rC) / (100000 - 95000*rA - 90000*rB - 92000*rC + 85150*rA*rB +
+     * 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC) */
+    three_modules_result from_a;
+
+    /* from B: P=? [ F Success ]
+     * value = rB * (50 - 43*rC) * (20 - 19*rA) / (100000 - 95000*rA - 90000*rB - 92000*rC +
+     * 85150*rA*rB + 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC) */
+    three_modules_result from_b;
+
+    /* from C: P=? [ F Success ]
+     * value = rC * (3000 - 2850*rA - 2700*rB + 2557*rA*rB) / (100000 - 95000*rA - 90000*rB -
+     * 92000*rC + 85150*rA*rB + 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC) */
+    three_modules_result from_c;
+
     bool ok; /* Every requirement holds. */
 } three_modules_results;
 

@@ -30,10 +30,24 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    now: Result  # P=? [ F Success ]
-    from_a: Result  # from A: P=? [ F Success ]
-    from_b: Result  # from B: P=? [ F Success ]
-    from_c: Result  # from C: P=? [ F Success ]
+    # P=? [ F Success ]
+    now: Result
+
+    # from A: P=? [ F Success ]
+    # value = rB * rA * (50 - 43*rC) / (100000 - 95000*rA - 90000*rB - 92000*rC + 85150*rA*rB +
+    # 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC)
+    from_a: Result
+
+    # from B: P=? [ F Success ]
+    # value = rB * (50 - 43*rC) * (20 - 19*rA) / (100000 - 95000*rA - 90000*rB - 92000*rC +
+    # 85150*rA*rB + 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC)
+    from_b: Result
+
+    # from C: P=? [ F Success ]
+    # value = rC * (3000 - 2850*rA - 2700*rB + 2557*rA*rB) / (100000 - 95000*rA - 90000*rB -
+    # 92000*rC + 85150*rA*rB + 87400*rA*rC + 82800*rB*rC - 78343*rA*rB*rC)
+    from_c: Result
+
     ok: bool
 
     def __repr__(self) -> str:

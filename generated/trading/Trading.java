@@ -32,8 +32,12 @@ public final class Trading {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result booked = new Result(); // P>=0.99 [ F Booked ]
-        public final Result best = new Result(); // Pmax=? [ F Booked ]
+        // P>=0.99 [ F Booked ]
+        public final Result booked = new Result();
+
+        // Pmax=? [ F Booked ]
+        public final Result best = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 
@@ -269,7 +273,7 @@ public final class Trading {
     }
 
     /* Two entries at a time, both read before either is written, so that it vectorises. */
-    private static void add_multiple(double[] w, int to, int source, int count, double factor) {
+    private static void addMultiple(double[] w, int to, int source, int count, double factor) {
         int i = 0;
         double first = 0.0, second = 0.0;
         for (i = 0; i < count - 1; i += 2) {
@@ -333,7 +337,7 @@ public final class Trading {
                             w[row + t[at + q]] += times(weight, w[factor + q]);
                         }
                     } else if (end - start == size - k - 1) {
-                        add_multiple(w, row + k + 1, factor + start, end - start, weight);
+                        addMultiple(w, row + k + 1, factor + start, end - start, weight);
                     } else {
                         for (q = start; q < end; q++) {
                             w[row + t[at + q]] += weight * w[factor + q];
@@ -577,7 +581,7 @@ public final class Trading {
     }
 
     /* Takes the best policy of contenders, and says whether it is a new one. */
-    private static boolean try_every_policy(int[] t, int at, double[] w) {
+    private static boolean tryEveryPolicy(int[] t, int at, double[] w) {
         final int AIM = 2, CHOICES = 1, CONTENDER = 5, FIRST_ARC = 4;
         final int FIRST_CHOICE = 3, MOST = 2, OLD_CHOICE = 3, OLD_VALUE = 2;
         final int POLICY = 15, SIZE = 0, VALUE = 11;
@@ -657,7 +661,7 @@ public final class Trading {
     }
 
     /* Marks the contenders that stay within an end component, and numbers each by its last row. */
-    private static void find_end_components(int[] t, int at, double[] w) {
+    private static void findEndComponents(int[] t, int at, double[] w) {
         final int CHOICES = 1, COLUMN = 5, CONTENDER = 5, EXIT = 8;
         final int FIRST_ARC = 4, FIRST_CHOICE = 3, GAIN = 9, OLD_VALUE = 2;
         final int POLICY = 15, SIZE = 0;
@@ -715,7 +719,7 @@ public final class Trading {
     }
 
     /* Whether no policy of contenders takes so many steps that rounding could hide its gain. */
-    private static boolean is_resolved(int[] t, int at, double[] w) {
+    private static boolean isResolved(int[] t, int at, double[] w) {
         final int AIM = 2, COLUMN = 5, EXIT = 8, FIRST_ARC = 4;
         final int FIRST_CHOICE = 3, GAIN = 9, LIKELIEST = 3, MOST = 2;
         final int POLICY = 15, SIZE = 0, VALUE = 11;
@@ -753,7 +757,7 @@ public final class Trading {
         if (!contested) {
             return true;
         }
-        find_end_components(t, at, w);
+        findEndComponents(t, at, w);
         hidden = 1024.0 * EPSILON * EPSILON;
         for (i = 0; i < size; i++) {
             j = (int)w[group + i];
@@ -841,8 +845,8 @@ public final class Trading {
             }
             doubtful += 1;
             if (doubtful > 2 * size + 4 || !improve(t, at, w, 0.0)) {
-                if (w[policy + MARK * size] > 0.0 && !is_resolved(t, at, w)) {
-                    if (try_every_policy(t, at, w)) {
+                if (w[policy + MARK * size] > 0.0 && !isResolved(t, at, w)) {
+                    if (tryEveryPolicy(t, at, w)) {
                         visits = larger(visits, w[value + size]);
                         continue;
                     }

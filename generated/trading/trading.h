@@ -38,8 +38,12 @@ typedef struct trading_result {
 } trading_result;
 
 typedef struct trading_results {
-    trading_result booked; /* P>=0.99 [ F Booked ] */
-    trading_result best; /* Pmax=? [ F Booked ] */
+    /* P>=0.99 [ F Booked ] */
+    trading_result booked;
+
+    /* Pmax=? [ F Booked ] */
+    trading_result best;
+
     bool ok; /* Every requirement holds. */
 } trading_results;
 

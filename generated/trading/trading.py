@@ -26,8 +26,12 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    booked: Result  # P>=0.99 [ F Booked ]
-    best: Result  # Pmax=? [ F Booked ]
+    # P>=0.99 [ F Booked ]
+    booked: Result
+
+    # Pmax=? [ F Booked ]
+    best: Result
+
     ok: bool
 
     def __repr__(self) -> str:

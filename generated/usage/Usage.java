@@ -32,7 +32,10 @@ public final class Usage {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result single_use = new Result(); // P=? [ F Exit ]
+        // P=? [ F Exit ]
+        // value = (2*r13 + r12*r23 - r13*r22) / (2 * (2 - r22))
+        public final Result single_use = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

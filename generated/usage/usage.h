@@ -41,7 +41,10 @@ typedef struct usage_result {
 } usage_result;
 
 typedef struct usage_results {
-    usage_result single_use; /* P=? [ F Exit ] */
+    /* P=? [ F Exit ]
+     * value = (2*r13 + r12*r23 - r13*r22) / (2 * (2 - r22)) */
+    usage_result single_use;
+
     bool ok; /* Every requirement holds. */
 } usage_results;
 

@@ -29,7 +29,10 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    single_use: Result  # P=? [ F Exit ]
+    # P=? [ F Exit ]
+    # value = (2*r13 + r12*r23 - r13*r22) / (2 * (2 - r22))
+    single_use: Result
+
     ok: bool
 
     def __repr__(self) -> str:

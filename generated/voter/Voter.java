@@ -35,11 +35,21 @@ public final class Voter {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result safe = new Result(); // P<=1e-4 [ F<=hours Down ]
-        public final Result mttf = new Result(); // T=? [ F Down ]
-        public final Result availability = new Result(); // S=? [ !Down ]
-        public final Result downtime = new Result(); // R{outage}=? [ C<=hours ]
-        public final Result spares = new Result(); // R{swaps}=? [ C<=hours ]
+        // P<=1e-4 [ F<=hours Down ]
+        public final Result safe = new Result();
+
+        // T=? [ F Down ]
+        public final Result mttf = new Result();
+
+        // S=? [ !Down ]
+        public final Result availability = new Result();
+
+        // R{outage}=? [ C<=hours ]
+        public final Result downtime = new Result();
+
+        // R{swaps}=? [ C<=hours ]
+        public final Result spares = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 
@@ -395,7 +405,7 @@ public final class Voter {
     }
 
     /* Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range. */
-    private static double parts_of_span(int[] t, int at, double[] w, double rate) {
+    private static double partsOfSpan(int[] t, int at, double[] w, double rate) {
         final int DURATION = 6, ROWS = 0;
         double least = 0.0, parts = 0.0;
         least = 8.0 * (rate * w[t[at + DURATION]] + (double)t[at + ROWS]);
@@ -406,7 +416,7 @@ public final class Voter {
         return parts;
     }
 
-    private static void set_identity(double[] w, int matrix, int size) {
+    private static void setIdentity(double[] w, int matrix, int size) {
         final int COLUMNS = 2;
         int width = 0, i = 0;
         width = size + COLUMNS;
@@ -435,7 +445,7 @@ public final class Voter {
     }
 
     /* Given the values at the start, makes positive those that time makes so. */
-    private static void mark_positive(int[] t, int at, double[] w, int marks) {
+    private static void markPositive(int[] t, int at, double[] w, int marks) {
         final int DURATION = 6, GAINS = 4, ROWS = 0, ROW_ARCS = 9;
         int size = 0, column = 0, k = 0, i = 0, a = 0;
         boolean spreading = false, upwards = false, reaches = false;
@@ -460,7 +470,7 @@ public final class Voter {
         }
     }
 
-    private static void apply_matrix(int[] t, int at, double[] w, int matrix, int spare) {
+    private static void applyMatrix(int[] t, int at, double[] w, int matrix, int spare) {
         final int COLUMNS = 2, GAINED = 1, ROWS = 0, VALUES = 5;
         int size = 0, value = 0, i = 0, row = 0, j = 0;
         size = t[at + ROWS];
@@ -472,14 +482,14 @@ public final class Voter {
                 w[spare + i] += w[row + j] * w[value + j];
             }
         }
-        mark_positive(t, at, w, value);
+        markPositive(t, at, w, value);
         for (i = 0; i < size; i++) {
             w[value + i] = larger(w[spare + i], smaller(w[value + i], LEAST));
         }
     }
 
     /* Two entries at a time, both read before either is written, so that it vectorises. */
-    private static void add_multiple(double[] w, int to, int source, int count, double factor) {
+    private static void addMultiple(double[] w, int to, int source, int count, double factor) {
         int i = 0;
         double first = 0.0, second = 0.0;
         for (i = 0; i < count - 1; i += 2) {
@@ -494,7 +504,7 @@ public final class Voter {
     }
 
     /* One step of Horner's rule: I + h (Q + qI) M. The sinks' rows of M are `sink` times I. */
-    private static void series_term(int[] t, int at, double[] w, int source, int to, double rate,
+    private static void seriesTerm(int[] t, int at, double[] w, int source, int to, double rate,
             double h, double sink) {
         final int COLUMNS = 2, EXITS = 3, GAINED = 1, GAINS = 4;
         final int LOST = 0, ROWS = 0, ROW_ARCS = 9;
@@ -511,7 +521,7 @@ public final class Voter {
                 w[row + j] = stays * w[source + i * width + j];
             }
             for (a = t[at + ROW_ARCS + i]; a < t[at + ROW_ARCS + i + 1]; a++) {
-                add_multiple(w, row, source + t[column + a] * width, width, h * w[a]);
+                addMultiple(w, row, source + t[column + a] * width, width, h * w[a]);
             }
             w[row + i] += 1.0;
             w[row + size + LOST] += h * w[t[at + EXITS] + i] * sink;
@@ -519,7 +529,7 @@ public final class Voter {
         }
     }
 
-    private static void square_once(double[] w, int source, int to, int size) {
+    private static void squareOnce(double[] w, int source, int to, int size) {
         final int COLUMNS = 2;
         int width = 0, i = 0, j = 0;
         double weight = 0.0;
@@ -531,7 +541,7 @@ public final class Voter {
             for (j = 0; j < size; j++) {
                 weight = w[source + i * width + j];
                 if (weight > 0.0) {
-                    add_multiple(w, to + i * width, source + j * width, width, weight);
+                    addMultiple(w, to + i * width, source + j * width, width, weight);
                 }
             }
         }
@@ -548,13 +558,13 @@ public final class Voter {
         now = t[at + FREE];
         then = now + size * (size + COLUMNS);
         rate = fastest(t, at, w);
-        parts = parts_of_span(t, at, w, rate);
+        parts = partsOfSpan(t, at, w, rate);
         if (parts > 0.0) {
             sink = 1.0;
-            set_identity(w, now, size);
+            setIdentity(w, now, size);
             for (k = TERMS; k > 0; k--) {
                 h = w[t[at + DURATION]] / parts / (double)k;
-                series_term(t, at, w, now, then, rate, h, sink);
+                seriesTerm(t, at, w, now, then, rate, h, sink);
                 sink = 1.0 + h * rate * sink;
                 other = now;
                 now = then;
@@ -563,13 +573,13 @@ public final class Voter {
             normalise(w, now, size);
             covered = 1.0;
             while (covered < parts) {
-                square_once(w, now, then, size);
+                squareOnce(w, now, then, size);
                 covered *= 2.0;
                 other = now;
                 now = then;
                 then = other;
             }
-            apply_matrix(t, at, w, now, then);
+            applyMatrix(t, at, w, now, then);
         }
         w[t[at + DURATION]] = parts;
     }

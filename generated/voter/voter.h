@@ -41,11 +41,21 @@ typedef struct voter_result {
 } voter_result;
 
 typedef struct voter_results {
-    voter_result safe; /* P<=1e-4 [ F<=hours Down ] */
-    voter_result mttf; /* T=? [ F Down ] */
-    voter_result availability; /* S=? [ !Down ] */
-    voter_result downtime; /* R{outage}=? [ C<=hours ] */
-    voter_result spares; /* R{swaps}=? [ C<=hours ] */
+    /* P<=1e-4 [ F<=hours Down ] */
+    voter_result safe;
+
+    /* T=? [ F Down ] */
+    voter_result mttf;
+
+    /* S=? [ !Down ] */
+    voter_result availability;
+
+    /* R{outage}=? [ C<=hours ] */
+    voter_result downtime;
+
+    /* R{swaps}=? [ C<=hours ] */
+    voter_result spares;
+
     bool ok; /* Every requirement holds. */
 } voter_results;
 

@@ -29,11 +29,21 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    safe: Result  # P<=1e-4 [ F<=hours Down ]
-    mttf: Result  # T=? [ F Down ]
-    availability: Result  # S=? [ !Down ]
-    downtime: Result  # R{outage}=? [ C<=hours ]
-    spares: Result  # R{swaps}=? [ C<=hours ]
+    # P<=1e-4 [ F<=hours Down ]
+    safe: Result
+
+    # T=? [ F Down ]
+    mttf: Result
+
+    # S=? [ !Down ]
+    availability: Result
+
+    # R{outage}=? [ C<=hours ]
+    downtime: Result
+
+    # R{swaps}=? [ C<=hours ]
+    spares: Result
+
     ok: bool
 
     def __repr__(self) -> str:

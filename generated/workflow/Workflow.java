@@ -156,7 +156,9 @@ public final class Workflow {
 
     /** One Result for each requirement and query. */
     public static final class Results {
-        public final Result completes = new Result(); // P>=0.999 [ F Done ]
+        // P>=0.999 [ F Done ]
+        public final Result completes = new Result();
+
         public boolean ok; // Every requirement holds.
     }
 

@@ -106,7 +106,9 @@ typedef struct workflow_result {
 } workflow_result;
 
 typedef struct workflow_results {
-    workflow_result completes; /* P>=0.999 [ F Done ] */
+    /* P>=0.999 [ F Done ] */
+    workflow_result completes;
+
     bool ok; /* Every requirement holds. */
 } workflow_results;
 

@@ -90,7 +90,9 @@ class Result:
 class Results:
     """One Result for each requirement and query. `ok` says that every requirement holds."""
 
-    completes: Result  # P>=0.999 [ F Done ]
+    # P>=0.999 [ F Done ]
+    completes: Result
+
     ok: bool
 
     def __repr__(self) -> str:

@@ -230,7 +230,7 @@ def test_the_count_of_operations_is_that_of_the_code(tmp_path):
     names = [f"__{side}{op}__" for side in ("", "r") for op in ("add", "sub", "mul", "truediv")]
     Counted = type("Counted", (float,), {name: counting(name) for name in names})
     module = import_file(made.files[0])
-    module._float = Counted
+    module.float = Counted
     module.evaluate()
     assert len(executed) == made.operations
 

@@ -19,6 +19,7 @@ from relc.model.model import Model
 from relc.model.numbers import NumberError
 from relc.solve.driver import solve
 from relc.solve.equations.context import Method, Options
+from relc.solve.forms.captions import captioned
 from relc.solve.merge.lumping import lumped
 
 Real = Literal["double", "float"]
@@ -103,7 +104,7 @@ def compile(
             if skip_unsupported and solved.failures:
                 model, skipped = without_unsupported(model, solved.failures)
                 solved, warnings = solve(lumped(model), options), warnings + skipped
-            program = solved.program()
+            program = captioned(solved.program(), solved.context.model)
             slopes = derivatives(program) if gradient else None
             box = None
             if bounds:

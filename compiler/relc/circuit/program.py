@@ -44,6 +44,7 @@ class Output:
     description: str
     may_lack_value: bool = False  # the value is NaN where it underflows, and the verdict stands
     topic: Topic | None = None
+    form: tuple[str, ...] = ()  # for a comment: the value in closed form, and where that holds
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,12 @@ _CLASSES = """
 """
 _BOUNDS_CLASSES = ["Bound", "Bounds", "Verdict"]
 
+
+def _camel(name: str) -> str:
+    """For a method. A constant stays in capitals."""
+    return re.sub(r"(?<=[a-z0-9])_([a-z])", lambda match: match[1].upper(), name)
+
+
 SPELLING = Spelling(
     infinity="INFINITY",
     nan="NAN",
@@ -47,7 +53,7 @@ SPELLING = Spelling(
         "Reals": "double[]",
         "Workspace": "double[]",
     },
-    name=str,
+    name=_camel,
     report="out.{output}.{field} = {value};",
     let="final {type} {name} = {value};",
     constants="final int {};",
@@ -121,6 +127,7 @@ def sources(
         workspace=max(workspace, slope_space, box_view.workspace if box_view else 0),
         bounds=box_view,
         methods=_Methods(),
+        camel=_camel,
     )
     _check_size(program, text)
     return {f"{stem}.java": folding.folded(text, folding.JAVA)}

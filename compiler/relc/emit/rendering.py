@@ -61,10 +61,10 @@ class InputView:
 @dataclass(frozen=True)
 class OutputView:
     name: str
-    about: str
     has_value: bool
     has_verdict: bool
     may_lack_value: bool
+    comment: Sequence[str]
 
 
 @cache
@@ -168,10 +168,10 @@ def common(
         "outputs": [
             OutputView(
                 name,
-                names.comment(o.description),
                 o.value is not None,
                 o.holds is not None,
                 o.may_lack_value,
+                [names.comment(line) for line in (o.description, *o.form)],
             )
             for name, o in zip(outputs, program.outputs, strict=True)
         ],
