@@ -11,7 +11,7 @@ import relc
 from relc.emit import folding
 from tests.conftest import ROOT
 from tests.support.random_models import random_model, random_point
-from tests.support.targets import Job, close, run_everywhere
+from tests.support.targets import Job, close, javac, run_everywhere
 
 EXTRAS = {"batch": True, "gradient": True, "bounds": True, "monitor": True}
 
@@ -20,10 +20,12 @@ def _sources(name, **options):
     return relc.compile(ROOT / f"examples/{name}.rel", **options).sources
 
 
-def test_the_examples_fit_100_columns_and_name_their_limits_once():
+def test_the_examples_fit_100_columns_and_name_their_limits_once(tmp_path):
     files = {path.name: path.read_text() for path in ROOT.glob("generated/*/*.*")}
     files |= _sources("checkout", **EXTRAS) | _sources("voter", **EXTRAS)
     assert len(files) > 40
+    (tmp_path / "Voter.java").write_text(files["Voter.java"])
+    javac(tmp_path, "Voter.java")
     for name, text in files.items():
         assert [line for line in text.split("\n") if len(line) > 100] == [], name
         code = re.sub(r"(?m)^ +(\S+, )*\S+,$", "", text)  # tables hold plain numbers
