@@ -135,5 +135,5 @@ def test_repeated_arithmetic_shares_one_tree():
     text = "state A { (1-p)/2 -> A, (1-p)/2 -> B, else -> C }"
     (state,) = parsing.parse(Source("", text), {}).states
     first, second, _ = state.choices[0].arcs
-    assert second.weight.operands == [first.weight]
+    assert second.weight.operands == first.weight.operands
     assert second.weight.at.offset == text.rindex("1-p")

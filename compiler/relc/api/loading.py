@@ -1,16 +1,18 @@
 """Reading a model."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypedDict
 
 from relc.api.arguments import File, Names, Number, Values, several
 from relc.api.calls import tell, typed
 from relc.frontend.syntax.request import Request
-from relc.model import limits, origins, progress, reading
-from relc.model.diagnostics import RelcError, Source, error
+from relc.model import limits, memory, origins, progress, reading
+from relc.model.diagnostics import RelcError, Source, error, file_error
 from relc.model.model import Model
+from relc.model.trials import Trial
 from relc.solve import input_checks
 from relc.solve.equations.context import Context, Options
 
@@ -140,25 +142,47 @@ def chains(text: Source, asked: Request) -> tuple[Model, ...]:
         return (checked(text, asked),)
     from relc.frontend.iltl.files import load as load_chains
 
-    return load_chains(text)
+    with _within_memory(text, asked):
+        return load_chains(text)
 
 
 def checked(text: Source, asked: Request) -> Model:
     """Warns where the nominal values are not themselves a valid input."""
     if is_iltl(text):
         raise error(f"{text.name} is an iLTL file, with no initial state; give it to relc verify")
-    if is_prism(text):
-        from relc.frontend import prism
+    with _within_memory(text, asked):
+        if is_prism(text):
+            from relc.frontend import prism
 
-        model = prism.load(text, asked)
-    else:
+            return _warned(prism.load(text, asked))
         from relc.frontend import rel
 
-        model = rel.load(text, asked)
+        return _warned(rel.load(text, asked))
+
+
+@contextmanager
+def _within_memory(text: Source, asked: Request) -> Iterator[None]:
+    most = limits.MEMORY * max(asked.max_states / limits.STATES, 1)
+    try:
+        with memory.limited(most):
+            yield
+    except MemoryError:
+        raise file_error(
+            text.name,
+            f"reading this model runs out of memory (limit: {most / 1e9:,.3g} GB); shrink it, or "
+            "raise --max-states, which raises this limit in proportion",
+        ) from None
+
+
+def _warned(model: Model) -> Model:
     nominal = {p.name: p.nominal for p in model.parameters if p.nominal is not None}
-    if model.conditions and len(nominal) == len(model.parameters):
+    if len(nominal) < len(model.parameters):
+        return model
+    trial = Trial(nominal)
+    if doubtful := tuple(c for c in model.conditions if not trial.meets(c)):
         try:
-            input_checks.add_checks(Context(model, Options(values=nominal)))
+            part = replace(model, conditions=doubtful)
+            input_checks.add_checks(Context(part, Options(values=nominal)))
         except RelcError as invalid:
             notes = [
                 replace(d, severity="warning", message=f"at the nominal values, {d.message}")

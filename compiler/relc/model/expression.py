@@ -10,18 +10,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
-from relc.model import limits
+from relc.model import limits, memory
 from relc.model.interval import EVERYTHING, UNIT, Interval
 from relc.model.numbers import LARGE_EXPONENT, NumberError, bits, exact_text, show
 
 Variable: TypeAlias = "str | Derived"
 Base: TypeAlias = "Variable | Expr"
 Monomial: TypeAlias = tuple[tuple[Base, int], ...]
-_ZERO, _ONE = Fraction(0), Fraction(1)
+_ZERO, _ONE, _MINUS_ONE = Fraction(0), Fraction(1), Fraction(-1)
+_NO_NAMES = frozenset[str]()
 
 
 class Derived(ABC):
@@ -62,16 +64,17 @@ class Expr:
     def __init__(
         self, constant: Fraction, terms: tuple[tuple[Monomial, Fraction], ...] = ()
     ) -> None:
+        memory.check()
         self.constant = constant
         self.terms = terms
         self._text: str | None = None
         self.depth, self.size = 0, 1
-        self.parameters: frozenset[str] = frozenset()
+        self.parameters = _NO_NAMES
         if terms:
             bases = [base for monomial, _ in terms for base, _ in monomial]
             inner = [base for base in bases if not isinstance(base, str)]
             names = frozenset(base for base in bases if isinstance(base, str))
-            self.parameters = names.union(*(base.parameters for base in inner))
+            self.parameters = _shared(names.union(*(base.parameters for base in inner)))
             self.depth = 1 + max((base.depth for base in inner), default=0)
             self.size = len(bases) + sum(base.size for base in inner)
             if self.depth > limits.NESTING or self.size > limits.EXPRESSION_SIZE:
@@ -113,11 +116,12 @@ class Expr:
         constant = _ZERO
         terms: dict[Monomial, Fraction] = {}
         for part in parts:
-            constant = _limited(constant + part.constant)
+            constant = _plus(constant, part.constant)
             for monomial, coefficient in part.terms:
-                terms[monomial] = _limited(terms.get(monomial, _ZERO) + coefficient)
+                terms[monomial] = _plus(terms.get(monomial, _ZERO), coefficient)
         kept = [term for term in terms.items() if term[1]]
-        kept.sort(key=lambda term: _monomial_text(term[0]))
+        if len(kept) > 1:
+            kept.sort(key=lambda term: _monomial_text(term[0]))
         return Expr(constant, tuple(kept))
 
     @staticmethod
@@ -126,7 +130,7 @@ class Expr:
         powers: dict[Base, int] = {}
         for part in parts:
             scale, monomial = part.factors()
-            coefficient = _limited(coefficient * scale)
+            coefficient = _times(coefficient, scale)
             for base, exponent in monomial:
                 powers[base] = powers.get(base, 0) + exponent
         return Expr.term(coefficient, powers.items())
@@ -149,22 +153,23 @@ class Expr:
             return self.constant, ()
         if not self.constant and len(self.terms) == 1:
             return self.terms[0][1], self.terms[0][0]
-        sizes = {abs(coefficient) for _, coefficient in self.terms} | {abs(self.constant)}
-        sizes.discard(_ZERO)
-        content = sizes.pop() if len(sizes) == 1 else _ONE
-        return content, ((self.scaled(1 / content), 1),)
+        numbers = [coefficient for _, coefficient in self.terms] + [self.constant]
+        sizes = {(abs(number.numerator), number.denominator) for number in numbers if number}
+        if len(sizes) > 1 or (size := sizes.pop()) == (1, 1):
+            return _ONE, ((self, 1),)
+        return Fraction(*size), ((self.scaled(Fraction(size[1], size[0])), 1),)
 
     def scaled(self, by: Fraction) -> Expr:
         if by == 1:
             return self
-        terms = tuple((m, _limited(c * by)) for m, c in self.terms) if by else ()
-        return Expr(_limited(self.constant * by), terms)
+        terms = tuple((m, _times(c, by)) for m, c in self.terms) if by else ()
+        return Expr(_times(self.constant, by), terms)
 
     def __add__(self, other: Expr) -> Expr:
         return Expr.sum((self, other))
 
     def __neg__(self) -> Expr:
-        return self.scaled(-_ONE)
+        return self.scaled(_MINUS_ONE)
 
     def __sub__(self, other: Expr) -> Expr:
         return _difference(self, other)
@@ -223,10 +228,8 @@ class Expr:
         if self._text is None:
             signed = [(self.constant, "")] if self.constant or not self.terms else []
             signed += [(c, _monomial_text(m)) for m, c in self.terms]
-            signed.sort(key=lambda term: term[0] < 0)
-            text = "".join(
-                (" - " if c < 0 else " + ") + _term_text(abs(c), factors) for c, factors in signed
-            )
+            text = "".join(f" + {_term_text(c, f)}" for c, f in signed if c.numerator >= 0)
+            text += "".join(f" - {_term_text(-c, f)}" for c, f in signed if c.numerator < 0)
             self._text = text[3:] if text[1] == "+" else f"-{text[3:]}"
         return self._text
 
@@ -240,6 +243,12 @@ def _product(a: Expr, b: Expr) -> Expr:
 @lru_cache(maxsize=2**14)
 def _difference(a: Expr, b: Expr) -> Expr:
     return a + -b
+
+
+@lru_cache(maxsize=2**8)
+def _shared(names: frozenset[str]) -> frozenset[str]:
+    """One copy for the many expressions with the same parameters."""
+    return names
 
 
 def base_bounds(base: Base, ranges: Mapping[str, Interval]) -> Interval:
@@ -256,11 +265,13 @@ def _has_rounded_bounds(base: Base) -> bool:
 
 def number_text(value: Fraction) -> str:
     """A decimal where one is exact and short, else a quotient."""
-    if bits(value) < 2_000:
-        text = show(value)
-        if Fraction(text) == value:
-            return text
-    return exact_text(value)
+    return _short_text(*value.as_integer_ratio()) if bits(value) < 2_000 else exact_text(value)
+
+
+@lru_cache(maxsize=2**12)
+def _short_text(top: int, bottom: int) -> str:
+    text = show(value := Fraction(top, bottom))
+    return text if "/" in text or Decimal(text) == value else exact_text(value)
 
 
 def _base_text(base: Base) -> str:
@@ -287,6 +298,17 @@ def _power(value: Fraction, exponent: int) -> Fraction:
         raise NumberError("division by zero; make the divisor nonzero")
     _limit_bits((bits(value) - 1) * abs(exponent))
     return value**exponent
+
+
+def _plus(a: Fraction, b: Fraction) -> Fraction:
+    """Fractions are slow, and most sums and products are trivial."""
+    return b if a is _ZERO else a if b is _ZERO else _limited(a + b)
+
+
+def _times(a: Fraction, b: Fraction) -> Fraction:
+    if a is _ONE or b is _ONE:
+        return b if a is _ONE else a
+    return _ZERO if a is _ZERO else _limited(a * b)
 
 
 def _limited(value: Fraction) -> Fraction:

@@ -11,10 +11,13 @@ _V = TypeVar("_V", bound=int)
 _SCIPY_ARCS = 20_000  # below this, importing SciPy takes longer than the search
 
 
-def reachable(sources: Indices, targets: Indices, start: Mask) -> Mask:
-    """The nodes that the arcs lead to from `start`, which is included."""
+def reachable(sources: Indices, targets: Indices, start: Mask, is_once: bool = False) -> Mask:
+    """The nodes that the arcs lead to from `start`, which is included.
+
+    `is_once` says that no other search need follow, to share the cost of importing SciPy.
+    """
     size = len(start)
-    if len(sources) > _SCIPY_ARCS:
+    if len(sources) > _SCIPY_ARCS * (20 if is_once else 1):
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import breadth_first_order
 

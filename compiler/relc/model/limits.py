@@ -1,6 +1,8 @@
 """Limits on input. Each lies well above real use; docs/language.md lists them for users."""
 
 FILE_BYTES = 64 * 2**20
+WORDS = 12_000_000
+MEMORY = 4 * 10**9
 NESTING = 64
 LITERAL_DIGITS = 1_000
 EXPONENT = 10_000

@@ -38,7 +38,8 @@ def parse(text: str) -> Fraction:
 
 
 def bits(value: Fraction) -> int:
-    return max(value.numerator.bit_length(), value.denominator.bit_length())
+    top, bottom = value.as_integer_ratio()
+    return max(top.bit_length(), bottom.bit_length())
 
 
 def shortened(value: Fraction, digits: int) -> Fraction:

@@ -10,6 +10,7 @@ from relc.frontend.prism.expressions import Code, Field
 from relc.frontend.prism.scope import Module, Scope
 from relc.frontend.syntax.mistakes import Mistake
 from relc.frontend.syntax.tree import Node
+from relc.model import memory
 from relc.model.diagnostics import Position, suggestion
 
 _LEAST_INDEXED = 40
@@ -173,7 +174,10 @@ class Commands:
             return {new.get(a, a) for a in alphabet} - {""}, [(new.get(a, a), c) for a, c in moves]
         other_alphabet, others = rest[0]
         shared = alphabet & other_alphabet if process.shared is None else process.shared
-        together = [(a, x + y) for a, x in moves if a in shared for b, y in others if a == b]
+        together: list[Move] = []
+        for action, move in (pair for pair in moves if pair[0] in shared):
+            memory.check()
+            together += [(action, move + other) for name, other in others if name == action]
         alone = [move for move in moves + others if move[0] not in shared]
         return alphabet | other_alphabet, together + alone
 

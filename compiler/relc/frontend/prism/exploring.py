@@ -21,7 +21,7 @@ from relc.frontend.prism.functions import lifted
 from relc.frontend.prism.needs import Wanted
 from relc.frontend.prism.scope import Scope
 from relc.frontend.syntax.mistakes import Mistake
-from relc.model import progress
+from relc.model import memory, progress
 from relc.model.diagnostics import Position, error, listing
 from relc.model.expression import ONE, ZERO, Expr
 from relc.model.interval import Interval
@@ -32,6 +32,7 @@ from relc.model.structure import spans
 
 _ROUNDING = Fraction(1, 10**5)  # how far from 1 PRISM lets probabilities sum
 _ARCS_PER_STATE = 50
+_ARC_BYTES = 32  # that `transitions` takes for each arc
 
 
 @dataclass
@@ -162,9 +163,11 @@ class StateSpace:
                 f"{_ARCS_PER_STATE} arcs for each; choose smaller constants, or raise --max-states",
                 at,
             )
+        memory.check(_ARC_BYTES * len(self._targets))
         progress.report(f"Exploring: {len(self.states):,} states")
 
     def _shape(self, moves: list[Move], state: int, at: Position) -> Shape:
+        memory.check()
         shape = Shape(len(self.shapes))
         self.shapes.append(shape)
         if self._kind == "ctmc" and self._race(shape, moves, state):
@@ -182,6 +185,7 @@ class StateSpace:
             self._warn("overlap", problem, state, moves[0][1][0].at)
         seen: Counter[str] = Counter()
         for choice in choices:
+            memory.check()
             share = Expr(Fraction(1, len(choice))) if len(choice) > 1 else ONE
             arcs = [(share * w, step) for _, move in choice for w, step in self._arcs(move, state)]
             arcs = arcs or [(ONE, lambda _: 0)]

@@ -102,7 +102,7 @@ def _lower(
     ranges = _implied_ranges([*space.conditions, *formulas.conditions], scope.parameters)
     conditions = [*scope.compiler.domains.conditions, *space.conditions]
     kept = run_time_conditions(
-        [*conditions, *rewards.conditions, *formulas.conditions], ranges, findings
+        [*conditions, *rewards.conditions, *formulas.conditions], ranges, scope.parameters, findings
     )
     # A property file may declare constants for properties that relc cannot answer.
     inputs = {c.name.text for c in declared.constants} | formulas.used | {*request.parameters}

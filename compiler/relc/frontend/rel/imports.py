@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from relc.frontend.syntax.tree import Node
-from relc.model import limits, reading
+from relc.model import limits, memory, reading
 from relc.model.diagnostics import RelcError, Source, error, suggestion
 
 
@@ -33,6 +33,7 @@ class Imports:
         if identity in self._seen:
             yield None
             return
+        memory.check()
         self._seen.add(identity)
         self._open[identity] = name
         unsaved = self._buffers.get(real_path(name))

@@ -10,7 +10,7 @@ from relc.frontend.rel.scope import Scope
 from relc.frontend.syntax.mistakes import Mistake
 from relc.frontend.syntax.tree import Node
 from relc.frontend.syntax.validity import run_time_conditions
-from relc.model import graph
+from relc.model import graph, memory
 from relc.model.diagnostics import Findings, Position
 from relc.model.expression import ONE, ZERO, Expr
 from relc.model.model import (
@@ -77,6 +77,7 @@ class _Lowering:
                 *formulas.conditions,
             ],
             {parameter.name: parameter.range for parameter in scope.parameters},
+            scope.parameters,
             self._findings,
         )
         self._findings.finish()
@@ -189,6 +190,7 @@ class _Lowering:
                 builder.add_choice(action.text if action else "", plain)
             self._arcs[index] += declared
         builder.end_state()
+        memory.check()
 
     def _choice(
         self, source: State, state: Node, action: Node | None, arcs: list[declarations.Arc]
@@ -197,6 +199,7 @@ class _Lowering:
         what = f"action {label} of state {name}" if action else f"state {name}"
         declared = []
         for weight, target, arc in self._row(arcs, what, name, (action or state).at):
+            memory.check()
             passes = None
             if arc.reliability:
                 with self._scope.attempt(arc.target.at):
@@ -309,7 +312,8 @@ class _Lowering:
         starts = [state for _, state in model.initial]
         starts += [p.start for p in model.properties if p.start is not None]
         arcs = model.transitions
-        seen = graph.reachable(arcs.source, arcs.target, graph.mask(len(model.states), starts))
+        start = graph.mask(len(model.states), starts)
+        seen = graph.reachable(arcs.source, arcs.target, start, is_once=True)
         for state, is_seen in zip(self._scope.declared_states, seen, strict=False):
             if not is_seen and state.name.text != FAILURE:
                 self._findings.warn(

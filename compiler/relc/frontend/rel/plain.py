@@ -10,6 +10,7 @@ from typing import NamedTuple
 from relc.frontend.rel.declarations import Arc, Choice, State
 from relc.frontend.syntax.matching import Rules, Run
 from relc.frontend.syntax.tree import Node, TreeBuilder
+from relc.model import memory
 from relc.model.diagnostics import Position, RelcError, Source
 
 _GAP, _NAME = r"[ \t\n]*+", r"[^\W\d]\w*+"
@@ -64,6 +65,7 @@ class PlainStates:
         return None
 
     def _leaf(self, kind: str, found: re.Match[str], group: int | str) -> Node:
+        memory.check()
         text = self._words.setdefault(found[group], found[group])
         return Node(kind, Position(self._source, found.start(group)), text)
 
@@ -95,11 +97,10 @@ class PlainStates:
             value = parsed and (parsed.weight if rule == "Arc" else parsed.value)
             if not value or value._tx_position_end != end:
                 raise _NotPlain
-            known = _Known(self._trees.build(value), start, rule == "Arc" and parsed.is_rate)
-            # `rate - x` may yet be rewritten as a rate, so its tree is not shared.
-            if known.tree.operands and (known.is_rate or "rate" not in key[1]):
-                self._known[key] = known
-            return known.tree, known.is_rate
+            tree, is_rate = self._trees.build(value), rule == "Arc" and parsed.is_rate
+            if not tree.operands or ("rate" in key[1] and not is_rate):
+                return tree, is_rate  # `rate - x` may yet be rewritten, so it is not shared
+            self._known[key] = _Known(tree, start, is_rate)
         tree, first, is_rate = self._known[key]
         at = Position(source, tree.at.offset + start - first)
-        return Node("again", at, operands=[tree]), is_rate
+        return Node("shared", at, operands=[tree]), is_rate

@@ -13,6 +13,7 @@ from relc.model.expression import Expr
 from relc.model.numbers import NumberError
 
 RELATIONS = ("<", "<=", ">", ">=", "=", "!=")
+_MOST_RECENT = 1_000
 
 
 class Arithmetic:
@@ -21,7 +22,8 @@ class Arithmetic:
     def __init__(self, lookup: Callable[[Node], Expr]) -> None:
         self._lookup = lookup
         self._literals: dict[str, Expr] = {}
-        self._repeated: dict[Node, Expr] = {}
+        self._shared: dict[Node, Expr] = {}
+        self._recent: dict[tuple[object, ...], tuple[Expr, list[Expr]]] = {}
         self.domains = Domains()
 
     def expr(self, node: Node) -> Expr:
@@ -53,24 +55,18 @@ class Arithmetic:
                 return self._literals[node.text]
             case "name":
                 return self._lookup(node)
-            case "again":
+            case "shared":
                 (first,) = node.operands
-                if first not in self._repeated:  # a mistake is reported at each of its places
-                    tree = first.moved(node.at.offset - first.at.offset)
-                    self._repeated[first] = self.expr(tree)
-                return self._repeated[first]
+                if first not in self._shared:  # a mistake is reported at each of its places
+                    distance = node.at.offset - first.at.offset
+                    self._shared[first] = self.expr(first.moved(distance) if distance else first)
+                return self._shared[first]
             case "+":
                 return self.expr(node.operands[0])
             case "-":
                 return -self.expr(node.operands[0])
-            case "sum":
-                pairs = zip(node.symbols, map(self.expr, node.operands), strict=True)
-                return Expr.sum(-part if symbol == "-" else part for symbol, part in pairs)
-            case "product":
-                return Expr.product(
-                    self.domains.raised(self.expr(operand), -1 if symbol == "/" else 1, operand.at)
-                    for symbol, operand in zip(node.symbols, node.operands, strict=True)
-                )
+            case "sum" | "product":
+                return self._chain(node)
             case "^":
                 base, exponent = node.operands
                 return self.domains.power(self.expr(base), self.expr(exponent), base.at)
@@ -85,6 +81,25 @@ class Arithmetic:
         if node.kind in (*RELATIONS, "&", "|", "!"):
             raise Mistake("this is a test, but a number is needed; write 'test ? a : b'", node.at)
         raise Mistake("a number is needed here; write an arithmetic expression", node.at)
+
+    def _chain(self, node: Node) -> Expr:
+        """Neighbouring arcs have parts in common. Those are known by identity, which is quick."""
+        parts, signs = [], []
+        for sign, operand in zip(node.symbols, node.operands, strict=True):
+            part = self.expr(operand)
+            may_vanish = sign == "/" and (part.terms or not part.constant)
+            parts.append(self.domains.raised(part, -1, operand.at) if may_vanish else part)
+            signs.append("*" if may_vanish else sign)
+        if (key := (*signs, *map(id, parts))) not in self._recent:
+            if len(self._recent) > _MOST_RECENT:
+                self._recent.clear()
+            pairs = zip(signs, parts, strict=True)
+            if node.kind == "sum":
+                made = Expr.sum(-part if sign == "-" else part for sign, part in pairs)
+            else:
+                made = Expr.product(part**-1 if sign == "/" else part for sign, part in pairs)
+            self._recent[key] = made, parts  # which must live as long as their identities are kept
+        return self._recent[key][0]
 
     def _call(self, node: Node) -> Expr:
         name, is_extreme = node.text, node.text in ("min", "max")

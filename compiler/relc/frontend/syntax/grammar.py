@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 from textx import metamodel_from_file
@@ -16,6 +18,7 @@ from relc.model.diagnostics import Findings, Position, Source, error, suggestion
 _MOST_SYNTAX_ERRORS = 20
 _SKIPPED = r'//.*|/\*(?s:.*?)(?:\*/|\Z)|"(?:[^"\\\n]|\\.)*"'
 _BRACKETS = re.compile(rf"{_SKIPPED}|[()\[\]{{}}]")
+_WORDS = re.compile(rf"{_SKIPPED}|([\w.]+)")
 _TRAILING_GAP = re.compile(r"(?:\s|//[^\n]*\n)*\Z")
 _WORD = re.compile(r"[\w.]+|\S")
 _LOOKALIKES = {
@@ -64,6 +67,7 @@ def parse(
     """
     end = len(source.text) if end is None else end
     span = slice(start, end)
+    _limit_words(source, start, end)
     _limit_nesting(source, start, end)
     words = "|".join(language.keywords) or "(?!)"
     resume = re.compile(rf"^[ \t]*(?:{words})\b(?!\s*->)", re.MULTILINE)
@@ -97,6 +101,18 @@ def declarations(
     waiting.reverse()
     while waiting:
         yield waiting.pop()
+
+
+def _limit_words(source: Source, start: int, end: int) -> None:
+    """So many would not fit in memory, which would take minutes to find out."""
+    if end - start > 2 * limits.WORDS:
+        words = filter(attrgetter("lastindex"), _WORDS.finditer(source.text, start, end))
+        for word in islice(words, limits.WORDS, None):
+            raise error(
+                f"this file has more than the limit of {limits.WORDS:,} names and numbers; "
+                "shrink the model",
+                Position(source, word.start()),
+            )
 
 
 def _limit_nesting(source: Source, start: int, end: int) -> None:

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from relc.model import memory
+
 FAILED = -1
 
 Shortcut = Callable[[int], tuple[Any, int] | None]
@@ -125,6 +127,7 @@ class Rules:
             assigned: Found = []
             end = bodies[declared](run, at, assigned)
             if end != FAILED:
+                memory.check()
                 made = kind()
                 made._tx_position, made._tx_position_end = at, end
                 for attribute, value in assigned:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from relc.frontend.syntax.tree import Node
+from relc.model import memory
 from relc.model.diagnostics import Findings, Position
 from relc.model.numbers import NumberError
 
@@ -25,6 +26,7 @@ class Mistakes:
     @contextmanager
     def attempt(self, at: Position) -> Iterator[None]:
         """Records a mistake, and goes on with the next declaration."""
+        memory.check()
         try:
             yield
         except Mistake as mistake:

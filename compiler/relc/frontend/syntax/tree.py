@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from relc.model import limits
+from relc.model import limits, memory
 from relc.model.diagnostics import Position, Source, error
 
 _COMMENT = re.compile(r'("(?:[^"\\\n]|\\.)*")|//.*|/\*(?s:.*?)\*/')
@@ -21,8 +21,8 @@ class Node:
     """`kind` is "number", "name", "text", "sum", "product", "measure", "filter", "call", or an
     operator's symbol.
 
-    A sum or product has in `symbols` the operator before each operand. A node of kind "again"
-    stands for its one operand, which is the same text at an earlier place.
+    A sum or product has in `symbols` the operator before each operand. A node of kind "shared"
+    stands for its one operand, which is the tree of the same text where that first stood.
     """
 
     kind: str
@@ -115,6 +115,7 @@ class TreeBuilder:
         self._precedence = precedence
 
     def at(self, parsed: Any) -> Position:
+        memory.check()
         return Position(self._source, self._start + parsed._tx_position)
 
     def text(self, parsed: Any) -> str:

@@ -7,21 +7,27 @@ from relc.frontend.syntax.domains import refusal
 from relc.model.diagnostics import Findings
 from relc.model.expression import Expr
 from relc.model.interval import Interval
-from relc.model.model import Condition
+from relc.model.model import Condition, Parameter
 from relc.model.numbers import NumberError, show
 from relc.model.polynomial import constant_value
+from relc.model.trials import Trial
 
 
 def run_time_conditions(
-    conditions: Iterable[Condition], ranges: Mapping[str, Interval], findings: Findings
+    conditions: Iterable[Condition],
+    ranges: Mapping[str, Interval],
+    parameters: Iterable[Parameter],
+    findings: Findings,
 ) -> tuple[Condition, ...]:
     kept: dict[object, Condition] = {}
+    nominal = {p.name: p.nominal for p in parameters if p.nominal is not None}
+    trial = Trial({n: _nearest(nominal.get(n, Fraction(0)), ends) for n, ends in ranges.items()})
     for condition in conditions:
         variable = any(part.terms for part in condition.parts)
         if variable and (condition.kind, condition.parts) in kept:
             continue
         try:
-            problem = _never_met(condition, ranges)
+            problem = None if trial.meets(condition) else _never_met(condition, ranges)
         except NumberError as too_large:
             problem = str(too_large)
         if problem:
@@ -29,6 +35,10 @@ def run_time_conditions(
         elif variable and (condition.kind != "domain" or condition.parts[0].bounds(ranges).low < 1):
             kept[condition.kind, condition.parts] = condition
     return tuple(kept.values())
+
+
+def _nearest(value: Fraction, within: Interval) -> Fraction:
+    return Fraction(min(max(value, within.low), within.high))
 
 
 def _never_met(condition: Condition, ranges: Mapping[str, Interval]) -> str | None:
