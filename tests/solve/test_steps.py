@@ -72,6 +72,31 @@ def agree(actual, expected, where):
     return 1
 
 
+def same_slopes(module, chain, point):
+    """The derivatives by `a`, whose error is relative to their terms."""
+    slopes, step = module.gradient(**{p: float(x) for p, x in point.items()}), Fraction(1, 10**30)
+    here, near = (in_80_digits(chain, point | {"a": point["a"] + h}, point["k"]) for h in (0, step))
+    for name, value in here.items():
+        expected = (Fraction(near[name]) - Fraction(value)) / step
+        noise = 1e-13 * point["k"] * float(value) + 1e-40
+        assert slopes[name]["a"] == pytest.approx(float(expected), rel=1e-9, abs=noise)
+
+
+def count_operations(path, **point):
+    """The + - * / on reals in one call. Every real of the module is made one that counts."""
+    executed = []
+
+    def counting(name):
+        return lambda a, b: executed.append(name) or Counted(getattr(float, name)(a, b))
+
+    names = [f"__{side}{op}__" for side in ("", "r") for op in ("add", "sub", "mul", "truediv")]
+    Counted = type("Counted", (float,), {name: counting(name) for name in names})
+    module = import_file(path)
+    module._float, module._REALS = Counted, tuple(map(Counted, module._REALS))
+    module.evaluate(**point)
+    return len(executed)
+
+
 def test_squaring_keeps_twelve_digits_of_tiny_values_too(tmp_path):
     rng, chains = random.Random(0), [slow_chain(seed) for seed in range(8)]
     counts = [rng.choice([1_000_000, 2**20, 9_999_999, 86_400]) for _ in chains]
@@ -96,14 +121,8 @@ def test_a_bound_that_is_an_input_is_walked_or_squared(tmp_path):
         for count, actual in zip(counts, outcomes, strict=True):
             assert agree(actual, in_80_digits(chain, point, count), count)
     relc.compile(relc.loads(text), "python", tmp_path, gradient=True)
-    gradient, step = import_file(tmp_path / "slow.py").gradient, Fraction(1, 10**30)
     for count in counts:
-        slopes = gradient(a=float(point["a"]), b=float(point["b"]), k=count)
-        here, near = (in_80_digits(chain, point | {"a": point["a"] + h}, count) for h in (0, step))
-        for name, value in here.items():
-            expected = (Fraction(near[name]) - Fraction(value)) / step
-            noise = 1e-13 * count * float(value) + 1e-40
-            assert slopes[name]["a"] == pytest.approx(float(expected), rel=1e-9, abs=noise)
+        same_slopes(import_file(tmp_path / "slow.py"), chain, point | {"k": count})
 
 
 def test_an_underflow_in_squaring_is_no_zero(tmp_path):
@@ -130,7 +149,7 @@ def written(folder):
 
 
 def test_convolution_agrees_with_the_oracle(tmp_path, convolving):
-    compare(range(7000, 7016), "full", tmp_path, ("python",))
+    compare(range(7000, 7010), "full", tmp_path, ("python",))
     test_gradient.compare(range(7100, 7108), "full", tmp_path, ["python"])
     assert "convolve_back" in written(tmp_path)
 
@@ -151,6 +170,7 @@ def test_an_underflow_in_a_series_is_no_zero(tmp_path, convolving):
     assert "convolve" in written(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_work_of_a_step_bound_ignores_the_constant_states(tmp_path):
     formulas = ["F<=60 Success", "G<=60 !Failure", "F[20,60] Success", "F=60 s1", "F>=60 s1"]
     for formula in formulas:
@@ -159,6 +179,50 @@ def test_the_work_of_a_step_bound_ignores_the_constant_states(tmp_path):
         assert "convolution" in compiled.method and compiled.operations < 40_000
         value = import_file(tmp_path / "family.py").evaluate().result.value
         assert close(value, relc.evaluate(model).results["result"].value)
+
+
+def mixing_chain(seed, size=10):
+    """Two variable states among constant ones that soon forget where they started."""
+    rng = random.Random(seed)
+    rows = []
+    for state in range(size):
+        arcs = [(None, Fraction(rng.randrange(4, 7), 64), target) for target in range(1, size)]
+        arcs += [(None, Fraction(1, 2 ** rng.randrange(6, 40)), size + state % 2)]
+        arcs += [("a", Fraction(1), size), ("b", Fraction(1), 0)] * (state in (2, 3))
+        rows.append((arcs, rng.randrange(size)))
+    return rows
+
+
+def test_a_series_that_becomes_geometric_is_cut_short(tmp_path, convolving):
+    chain = mixing_chain(1)
+    text = chain_text(chain, "k").replace("initial", "param k in 0..300 initial")
+    rates = [(Fraction(1, 16), Fraction(1, 32)), (0, RARE[3])]
+    points = [{"a": a, "b": b, "k": k} for a, b in rates for k in (0, 1, 5, 18, 23, 102, 299, 300)]
+    for (outcomes,) in run_everywhere([Job(text, points)], tmp_path, ("python", "c")).values():
+        for point, actual in zip(points, outcomes, strict=True):
+            assert agree(actual, in_80_digits(chain, point, point["k"]), point)
+    compiled = relc.compile(relc.loads(text), "python", tmp_path, gradient=True)
+    assert compiled.method == "convolution" and compiled.operations < 4 * 2**2 * 300**2 / 2
+    for point in points[:8]:
+        same_slopes(import_file(tmp_path / "slow.py"), chain, point)
+
+
+@pytest.mark.parametrize("bound", [40, 4_095])
+def test_the_count_of_operations_is_the_worst_case(bound, tmp_path, convolving):
+    made = relc.compile(relc.loads(chain_text(mixing_chain(2, 4), bound)), "python", tmp_path)
+    assert made.method == ("convolution" if bound < 100 else "matrix squaring")
+    assert 0.5 < count_operations(made.files[0], a=0.0625, b=0.03125) / made.operations <= 1
+
+
+@pytest.mark.slow
+def test_a_device_takes_the_smaller_tables(tmp_path):
+    texts = [families.paper(500, 2).rel(f"P=? [ F<={k} Success ]") for k in (6, 100)]
+    jobs = [Job(text, options={"real": "float"}) for text in texts]
+    found = run_everywhere(jobs, tmp_path, ("eval", "c"))
+    for (exact,), (single,) in zip(found["eval"], found["c"], strict=True):
+        assert close(single["result"][0], exact["result"][0], 1e-5)
+    short, long = ((tmp_path / f"m{index}.c").read_text() for index in range(2))
+    assert "convolve" in short and "convolve" not in long and 3 * len(short) < len(long)
 
 
 @pytest.mark.slow

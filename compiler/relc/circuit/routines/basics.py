@@ -32,11 +32,3 @@ def smaller(a: float, b: float) -> float:
 def times(factor: float, value: float) -> float:
     """The product with a positive factor. It is 0 only if the value is, never by underflow."""
     return larger(factor * value, smaller(value, LEAST))
-
-
-def meets(w: Workspace, first: int, second: int, stride: int, count: int) -> bool:
-    """Whether a sum of products is positive, even if each underflows. `second` has the stride."""
-    most = 0.0
-    for i in range(count):
-        most = larger(most, smaller(w[first + i], w[second + i * stride]))
-    return most > 0.0

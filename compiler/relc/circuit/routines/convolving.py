@@ -4,12 +4,17 @@ f_ij(s) is the chance that j is the first variable state after i, and is met aft
 is what t steps from i gain before they meet any. Each is a sum of operands times tabulated series.
 Rows past the variable ones are other wanted states, and have only their last value worked out.
 
-Nothing is subtracted. Long lags are added first, so a term of lag s passes through c s additions,
-and a path of k steps through c k. A result is 0 only where it is exactly 0.
+From a lag of `window` on, every f falls by one ratio at each step. So an x that leaves the window
+is multiplied by that ratio and added to the next. A few steps are taken as one block, whose matrix
+is wide enough for `combine`.
+
+Nothing is subtracted. Long lags are added first, so with c variable states a term of lag s passes
+through c s additions, and a path of k steps through c k. A result is 0 only where it is exactly 0.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from relc.circuit.graph import Circuit, Loop, Real
 from relc.circuit.routines.basics import (
@@ -20,23 +25,24 @@ from relc.circuit.routines.basics import (
     Reals,
     Workspace,
     larger,
-    meets,
     smaller,
+    times,
 )
-from relc.circuit.routines.dense import LANES, combine
+from relc.circuit.routines.dense import LANES, combine, padded
 
 Terms = Sequence[tuple[Real, Sequence[float]]]
 """Operands, each with its series. Either is 0 only where it is exactly 0."""
 
 
 class Series:
-    """The header of the table: four numbers, offsets into the workspace, then the sums."""
+    """The header of the table: sizes, offsets into the workspace, then the terms of each sum."""
 
-    VARIABLE, ROWS, HORIZON, LENGTH, STARTS, HISTORY, LAGS, SLOPES, SUMS = range(9)
+    VARIABLE, ROWS, HORIZON, WINDOW, BLOCK, BLOCK_WIDTH, GAIN_WIDTH, LAG_WIDTH = range(8)
+    STARTS, GAINS, LAGS, MATRIX, HISTORY, END, TERMS = range(8, 15)
 
 
-class Sum:  # of series; each row has one for its f and one for its g
-    TERMS, OFFSET, WIDTH, FIELDS = range(4)
+class Entry:  # of the reals
+    RATIO, LEAST_ENTRY, FIRST_SERIES = range(3)
 
 
 @dataclass(frozen=True)
@@ -46,178 +52,240 @@ class Shape:
     variable: int
     rows: int
     steps: int
+    window: int
     passages: int
     gains: int
 
     @property
-    def length(self) -> int:
-        """Of a series, which is padded with zeros."""
-        return -(-self.steps // LANES) * LANES
+    def block(self) -> int:
+        """The steps in one."""
+        return max(LANES // self.variable, 1) if self.variable else 1
+
+    @property
+    def lags(self) -> int:
+        """The length of each f."""
+        return self.window + self.block - 1
+
+    @property
+    def widths(self) -> tuple[int, int, int]:
+        """Of a block, of a g, and of the f of one row."""
+        c = self.variable
+        return padded(c * self.block), padded(self.steps + 1), padded(c * self.lags)
 
     @property
     def entries(self) -> int:
-        return (self.passages * self.variable + self.gains) * self.length
+        return self.gains * self.widths[1] + self.passages * self.widths[2]
 
     @property
-    def area(self) -> int:
-        """The workspace for the x and the f. `combine` may run past the end of each."""
-        return self.rows * (self.length * (self.variable + 1) + LANES) + LANES
+    def areas(self) -> list[int]:
+        """The workspace for the operands, the starts and count, the g, f, matrix and x."""
+        (block, gain, lag), c, rows = self.widths, self.variable, self.rows
+        given = [self.passages + self.gains, rows + 1]
+        return [
+            *given,
+            rows * gain,
+            rows * lag,
+            c * self.lags * block,
+            c * (self.steps + 1) + block,
+        ]
 
     @property
     def operations(self) -> int:
-        whole, rest = divmod(self.steps, LANES)
-        blocks = (whole + 1) * (LANES * whole // 2 + rest)
-        blocks = self.variable * blocks + (self.rows - self.variable) * self.steps
-        checks = self.passages + self.gains + self.variable * self.steps + self.rows
-        return 2 * (self.entries + LANES * self.variable * blocks) + checks
+        c, starts = self.variable, range(1, self.steps + 1, self.block)
+        lags = sum(min(step, self.window) - 1 for step in starts) + self.steps
+        products = self.entries + c * (lags * self.widths[0] + (self.rows - c) * self.lags)
+        return 2 * products + 4 * c * (self.steps + 1) + self.passages + self.gains + 2 * self.rows
 
 
 def call(
     circuit: Circuit,
     shape: Shape,
-    rows: Sequence[tuple[Terms, Terms]],
+    sums: Sequence[Terms],
+    ratio: float,
     start: Sequence[Real],
     count: Real,
 ) -> list[Real]:
-    """The value of each row, which is given as its f and its g, after `count` steps."""
-    length, variable = shape.length, shape.variable
-    lags = shape.rows * (length + LANES)
-    sums: list[int] = []
-    for i, (passages, gains) in enumerate(rows):
-        sums += [len(passages), lags + i * variable * length, variable * length]
-        sums += [len(gains), i * (length + LANES) + 1, length]
-    terms = [term for row in rows for part in row for term in part]
+    """The value of each row after `count` steps. `sums` are each row's g, and then each one's f."""
+    terms = [term for each in sums for term in each]
+    shape = replace(shape, gains=sum(map(len, sums[: shape.rows])))
+    shape = replace(shape, passages=len(terms) - shape.gains)
+    sizes = shape.variable, shape.rows, shape.steps, shape.window, shape.block, *shape.widths
+    table = (*sizes, *accumulate(shape.areas), *map(len, sums))
     entries = [entry for _, series in terms for entry in series]
-    history = len(terms) + shape.rows + 1
-    table = (variable, shape.rows, shape.steps, length, len(terms), history, lags, shape.area)
-    loop = Loop(
-        "convolve",
-        (*table, *sums),
-        history + shape.area,
-        shape.operations,
-        reals=(min(filter(None, entries), default=1.0), *entries),
-    )
+    reals = (ratio, min(filter(None, entries), default=1.0), *entries)
+    loop = Loop("convolve", table, table[Series.END], shape.operations, reals=reals)
     operands = [*(operand for operand, _ in terms), *start, count]
     return circuit.call(loop, operands, range(len(terms), len(terms) + shape.rows))
 
 
 def reversed_series(loop: Loop) -> Loop:
-    """The seeds go before the x and the f, whose derivatives follow them."""
+    """The seeds go before the g. The derivatives by the g and the f take the matrix's place."""
     table = list(loop.table)
-    table[Series.HISTORY] += table[Series.ROWS]
+    for offset in range(Series.GAINS, Series.TERMS):
+        table[offset] += table[Series.ROWS]
     return replace(
         loop,
         routine="convolve_back",
         table=tuple(table),
-        workspace=table[Series.HISTORY] + 2 * table[Series.SLOPES],
+        workspace=max(table[Series.END], 2 * table[Series.MATRIX] - table[Series.GAINS]),
         operations=3 * loop.operations,
         is_reverse=True,
     )
 
 
 def mix_series(t: Integers, at: int, k: Reals, start: int, w: Workspace) -> float:
-    """Works out each f and g. Gives a lower bound on those that are positive."""
-    history = t[at + Series.HISTORY]
-    for i in range(t[at + Series.SLOPES]):
-        w[history + i] = 0.0
+    """Works out each g and f. Gives a lower bound on the entries that are positive."""
+    to = t[at + Series.GAINS]
+    for i in range(to, t[at + Series.END]):
+        w[i] = 0.0
     least = 1.0
     first = 0
-    series = start + 1
+    series = start + Entry.FIRST_SERIES
     for part in range(2 * t[at + Series.ROWS]):
-        entry = at + Series.SUMS + Sum.FIELDS * part
-        count = t[entry + Sum.TERMS]
-        to = history + t[entry + Sum.OFFSET]
-        width = t[entry + Sum.WIDTH]
+        count = t[at + Series.TERMS + part]
+        width = t[at + (Series.GAIN_WIDTH if part < t[at + Series.ROWS] else Series.LAG_WIDTH)]
         for i in range(first, first + count):
             w[i] = smaller(w[i], HUGE)
         combine(k, series, width, w, first, count, to, width)
         for i in range(first, first + count):
             if w[i] > 0.0:
-                least = smaller(least, w[i] * k[start])
+                least = smaller(least, w[i] * k[start + Entry.LEAST_ENTRY])
                 if least < NORMAL:
                     for j in range(width):
                         w[to + j] = larger(w[to + j], smaller(k[series + j], LEAST))
             series += width
         first += count
+        to += width
     return least
 
 
-def is_reached(t: Integers, at: int, w: Workspace, row: int, step: int) -> bool:
-    length = t[at + Series.LENGTH]
-    history = t[at + Series.HISTORY]
-    lags = history + t[at + Series.LAGS] + row * t[at + Series.VARIABLE] * length
-    found = False
-    for j in range(t[at + Series.VARIABLE]):
-        if meets(w, lags + j * length, history + j * (length + LANES) + step - 1, -1, step):
-            found = True
-    return found
+def lay_out_block(t: Integers, at: int, w: Workspace) -> None:
+    """The matrix has a row for each x in the window or the block, and a column for each new one."""
+    variable = t[at + Series.VARIABLE]
+    lags = t[at + Series.WINDOW] + t[at + Series.BLOCK] - 1
+    width = t[at + Series.BLOCK_WIDTH]
+    for step in range(t[at + Series.BLOCK]):
+        oldest = t[at + Series.WINDOW] + step - 1
+        for i in range(variable):
+            for j in range(variable):
+                source = t[at + Series.LAGS] + i * t[at + Series.LAG_WIDTH] + j * lags + oldest
+                to = t[at + Series.MATRIX] + j * width + step * variable + i
+                for age in range(oldest + 1):
+                    w[to + age * variable * width] = w[source - age]
+
+
+def gathered(t: Integers, at: int, w: Workspace, row: int, oldest: int, step: int) -> float:
+    """The sum for one x, with no product lost to underflow."""
+    variable = t[at + Series.VARIABLE]
+    lags = t[at + Series.WINDOW] + t[at + Series.BLOCK] - 1
+    first = t[at + Series.LAGS] + row * t[at + Series.LAG_WIDTH] + step - 1
+    total = 0.0
+    most = 0.0
+    for earlier in range(oldest, step):
+        for j in range(variable):
+            chance = w[first + j * lags - earlier]
+            value = w[t[at + Series.HISTORY] + earlier * variable + j]
+            total += chance * value
+            most = larger(most, smaller(chance, value))
+    return larger(total, smaller(most, LEAST))
 
 
 def convolve(t: Integers, at: int, k: Reals, start: int, w: Workspace) -> None:
     """Takes steps from one variable state to the next, past the constant ones."""
     variable = t[at + Series.VARIABLE]
     rows = t[at + Series.ROWS]
-    length = t[at + Series.LENGTH]
+    window = t[at + Series.WINDOW]
+    width = t[at + Series.BLOCK_WIDTH]
+    span = t[at + Series.GAIN_WIDTH]
     value = t[at + Series.STARTS]
+    gain = t[at + Series.GAINS]
     history = t[at + Series.HISTORY]
-    lags = history + t[at + Series.LAGS]
-    span = length + LANES
     steps = int(w[value + rows])
-    least_lag = mix_series(t, at, k, start, w)
-    least = least_lag  # bounds the positive products so far
+    least_chance = mix_series(t, at, k, start, w)
+    lay_out_block(t, at, w)
     for i in range(rows):
-        w[history + i * span] = smaller(w[value + i], HUGE)
+        w[gain + i * span] = smaller(w[value + i], HUGE)
+    least = 1.0  # of the positive x
+    block = 1 - t[at + Series.BLOCK]  # its first step
+    oldest = 0
     for step in range(t[at + Series.HORIZON] + 1):
         if step <= steps:
-            for i in range(variable if step < steps else rows):
-                latest = history + i * span + step
-                if w[latest] <= 0.0 and least < NORMAL and is_reached(t, at, w, i, step):
-                    w[latest] = LEAST
-                if w[latest] > 0.0:
-                    least = smaller(least, least_lag * w[latest])
-                w[value + i] = w[latest]
-            for i in range(rows if step < steps else 0):
-                skipped = 0 if i < variable else steps - step - 1
-                source = lags + i * variable * length + skipped
-                to = history + i * span + step + 1 + skipped
-                combine(w, source, length, w, value, variable, to, steps - step - skipped)
+            first = step - 1
+            if step == block + t[at + Series.BLOCK]:
+                block = step
+                first = step - window if step > window else 0
+                for i in range(history + oldest * variable, history + first * variable):
+                    w[i + variable] += times(k[start + Entry.RATIO], w[i])
+                    if w[i + variable] > 0.0:
+                        least = smaller(least, w[i + variable])
+                oldest = first
+            if step > 0:
+                row = t[at + Series.MATRIX] + (first - block + window) * variable * width
+                known = history + first * variable
+                to = history + block * variable
+                combine(w, row, width, w, known, (step - first) * variable, to, width)
+            for i in range(variable):
+                total = w[history + step * variable + i] + w[gain + i * span + step]
+                if total <= 0.0 and least * least_chance < NORMAL:
+                    total = smaller(gathered(t, at, w, i, oldest, step), LEAST)
+                if total > 0.0:
+                    least = smaller(least, total)
+                w[history + step * variable + i] = total
+                w[gain + i * span + step] = total
+    for i in range(rows):
+        w[value + i] = w[gain + i * span + steps]
+        if i >= variable:
+            w[value + i] += gathered(t, at, w, i, oldest, steps)
+
+
+def unmix_series(t: Integers, at: int, k: Reals, start: int, w: Workspace) -> None:
+    """Gathers the derivatives by each g and f into those by the operands."""
+    slope = t[at + Series.MATRIX]
+    first = 0
+    series = start + Entry.FIRST_SERIES
+    for part in range(2 * t[at + Series.ROWS]):
+        width = t[at + (Series.GAIN_WIDTH if part < t[at + Series.ROWS] else Series.LAG_WIDTH)]
+        for i in range(first, first + t[at + Series.TERMS + part]):
+            total = 0.0
+            for j in range(width):
+                total += k[series + j] * w[slope + j]
+            w[i] = total
+            series += width
+        first += t[at + Series.TERMS + part]
+        slope += width
 
 
 def convolve_back(t: Integers, at: int, k: Reals, start: int, w: Workspace) -> None:
+    """`convolve` leaves each x in place of its g. The results' slots gather the long lags."""
     convolve(t, at, k, start, w)
     variable = t[at + Series.VARIABLE]
     rows = t[at + Series.ROWS]
-    length = t[at + Series.LENGTH]
+    window = t[at + Series.WINDOW]
+    span = t[at + Series.GAIN_WIDTH]
     value = t[at + Series.STARTS]
-    history = t[at + Series.HISTORY]
-    slope = t[at + Series.SLOPES]
-    span = length + LANES
+    gain = t[at + Series.GAINS]
+    slope = t[at + Series.MATRIX] - gain
     steps = int(w[value + rows])
     for i in range(slope):
-        w[history + slope + i] = 0.0
+        w[gain + slope + i] = 0.0
     for i in range(rows):
-        w[history + slope + i * span + steps] = w[value + rows + 1 + i]
+        w[gain + slope + i * span + steps] = w[value + rows + 1 + i]
+        w[value + i] = 0.0
     for step in range(t[at + Series.HORIZON] - 1, -1, -1):
-        for i in range(rows):
-            later = history + slope + i * span + step + 1
+        for i in range(rows if step < steps else 0):
+            later = gain + slope + i * span + step + 1
+            if step + window <= steps:
+                w[value + i] = w[later + window - 1] + k[start + Entry.RATIO] * w[value + i]
+            chance = t[at + Series.LAGS] + i * t[at + Series.LAG_WIDTH]
             for j in range(variable):
-                lags = history + t[at + Series.LAGS] + (i * variable + j) * length
-                here = history + j * span + step
-                total = 0.0
-                for lag in range(steps - step):
-                    total += w[lags + lag] * w[later + lag]
-                    w[lags + slope + lag] += w[here] * w[later + lag]
+                here = gain + j * span + step
+                total = w[chance + window - 1] * w[value + i]
+                w[chance + slope + window - 1] += w[here] * w[value + i]
+                for lag in range(window - 1 if step + window <= steps else steps - step):
+                    total += w[chance + lag] * w[later + lag]
+                    w[chance + slope + lag] += w[here] * w[later + lag]
                 w[here + slope] += total
-    first = 0
-    series = start + 1
-    for part in range(2 * rows):
-        entry = at + Series.SUMS + Sum.FIELDS * part
-        for i in range(first, first + t[entry + Sum.TERMS]):
-            total = 0.0
-            for j in range(t[entry + Sum.WIDTH]):
-                total += k[series + j] * w[history + slope + t[entry + Sum.OFFSET] + j]
-            w[i] = total
-            series += t[entry + Sum.WIDTH]
-        first += t[entry + Sum.TERMS]
+                chance += window + t[at + Series.BLOCK] - 1
+    unmix_series(t, at, k, start, w)
     for i in range(rows):
-        w[value + i] = w[history + slope + i * span]
+        w[value + i] = w[gain + slope + i * span]

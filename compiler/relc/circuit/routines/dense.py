@@ -5,6 +5,10 @@ from relc.circuit.routines.basics import Reals, Workspace
 LANES = 8
 
 
+def padded(width: int) -> int:
+    return -(-width // LANES) * LANES
+
+
 def combine(
     matrix: Reals, at: int, stride: int, w: Workspace, weights: int, count: int, to: int, width: int
 ) -> None:

@@ -13,7 +13,7 @@ exactly 0. This is for doubles only.
 from dataclasses import replace
 
 from relc.circuit.graph import Loop
-from relc.circuit.routines.basics import HUGE, LEAST, Integers, Workspace, meets
+from relc.circuit.routines.basics import HUGE, LEAST, Integers, Workspace, larger, smaller
 from relc.circuit.routines.stepping import PAIR, Step, advance, advance_back, reversed_steps
 
 SPLITTER = 2.0**27
@@ -75,6 +75,14 @@ def rounded_off(a: float, b: float, total: float) -> float:
     """What `total`, the rounded sum of a and b, lacks."""
     part = total - a
     return a - (total - part) + (b - part)
+
+
+def meets(w: Workspace, first: int, second: int, stride: int, count: int) -> bool:
+    """Whether a sum of products is positive, even if each underflows. `second` has the stride."""
+    most = 0.0
+    for i in range(count):
+        most = larger(most, smaller(w[first + i], w[second + i * stride]))
+    return most > 0.0
 
 
 def split_entry(w: Workspace, high: int, low: int) -> None:

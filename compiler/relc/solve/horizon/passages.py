@@ -9,7 +9,8 @@ Every operand is scaled to a probability, or that times an amount that can reall
 entry that underflows is then wrong by no more than a product that does.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from relc.circuit.graph import ONE, ZERO, Op, Real
+from relc.circuit.precision import DOUBLE, Precision
 from relc.circuit.routines import convolving
 from relc.model.model import State
 from relc.solve.equations.context import Context
@@ -25,7 +27,7 @@ from relc.solve.equations.system import GOAL, LOSS, Rows, Vector, reward_column,
 from relc.solve.inputs.ranges import Ranges
 
 _MOST_ENTRIES = 2**17
-_MOST_WORK = 10**8  # products, which take about a second
+_MOST_WORK, _STEP_WORK = 10**8, 3_000  # products, of which the first take about a second
 _MOST_SOURCES = 64
 _MOST_EXPONENT = 2_000
 _OTHER_ROUNDINGS = 6  # of a term: its entry, its operand and their products
@@ -58,53 +60,77 @@ class Passages:
         columns = {c for row in self._rows.values() for v in row.values() for c in v if c < 0}
         sources = {_source(column) for column in columns - {LOSS}}
         self._sources = sorted(sources.union(*self._forms.values()))
-        parts = len(self._parts)
-        self.shape = convolving.Shape(
-            len(self._variable), len(self._listed), steps, parts, parts * len(self._sources)
-        )
-
-    @property
-    def is_practical(self) -> bool:
-        """Whether the tables are of a fair size, and rounding stays within the promise."""
-        shape, precision = self.shape, self._context.precision
-        lengths = [len(vector) for row in self._rows.values() for vector in row.values()]
-        work = shape.steps * (sum(lengths) + 1_000) * (shape.variable + len(self._sources))
-        terms = max(len(self._rows[state]) for state in self._listed) * max(len(self._sources), 1)
-        visits = shape.steps if shape.variable else 1
-        roundings = visits * (shape.variable + terms + _OTHER_ROUNDINGS)
-        error = roundings * float(precision.epsilon) / 2
-        error += shape.steps * (max(lengths) + 2) * float(np.finfo(np.longdouble).eps) / 2
-        return shape.entries <= _MOST_ENTRIES and work <= _MOST_WORK and error <= precision.accuracy
+        longest = max(len(self._rows[state]) for state in self._listed)
+        self._terms = longest * max(len(self._sources), 1)  # of one g or f, at most
+        variable, parts = len(self._variable), len(self._parts)
+        terms = parts * bool(variable), parts * len(self._sources)
+        self._shape = convolving.Shape(variable, len(self._listed), steps, 1, *terms)
 
     @property
     def underflows(self) -> int:
         """How many times the least number an underflow can add up to, in a result."""
-        shape = self.shape
-        return 2 * shape.steps**2 * (shape.variable + 1) * (shape.passages + shape.gains + 1)
+        steps, variable = self._shape.steps, self._shape.variable
+        return steps * (self._terms + 2) * (variable * (steps + 1) // 2 + steps + 3)
 
-    def values(self, count: Real) -> dict[State, Real] | None:
-        """None where even a long double would underflow."""
-        circuit, floored = self._context.circuit, self._context.support.floored
+    def values(
+        self, count: Real, is_cheap: Callable[[convolving.Shape], bool]
+    ) -> dict[State, Real] | None:
+        """None unless the tables are cheap enough, and keep the promised accuracy."""
+        shape, precision = self._shape, self._context.precision
+        arcs = sum(len(vector) for row in self._rows.values() for vector in row.values())
+        work = shape.steps * (arcs + _STEP_WORK) * (shape.variable + len(self._sources))
+        spare = float(precision.accuracy) - self._rounding()
+        if work > _MOST_WORK or spare < 0 or shape.entries > _MOST_ENTRIES or not is_cheap(shape):
+            return None
         masses = [self._mass(vector) for _, _, vector in self._parts]
         scales = self._scales(masses)
         try:
             with np.errstate(all="raise"):
-                tables = self._rounded(self._tabulated(masses, scales))
+                passages, gains = np.split(self._tabulated(masses, scales), [shape.variable], 1)
         except FloatingPointError:
             return None
-        amounts = [circuit.mul(circuit.const(scales[node]), node) for node in self._sources]
-        terms: dict[State, tuple[list[Any], list[Any]]] = {s: ([], []) for s in self._listed}
-        for (state, factor, _), mass, table in zip(self._parts, masses, tables, strict=True):
-            weight = circuit.mul(circuit.const(mass), factor)
-            passages, gains = np.split(table, [len(self._variable)])
-            if passages.any():
-                terms[state][0].append((floored(weight), passages.ravel().tolist()))
-            for amount, series in zip(amounts, gains, strict=True):
-                if series.any():
-                    terms[state][1].append((floored(circuit.mul(weight, amount)), series.tolist()))
-        first = [floored(self._start[state]) for state in self._listed]
-        results = convolving.call(circuit, self.shape, list(terms.values()), first, count)
+        window, ratio = _tail(passages, spare / 2, precision)
+        shape = replace(shape, window=window)
+        if shape.entries > _MOST_ENTRIES or not is_cheap(shape):
+            return None
+        sums = self._sums(shape, masses, scales, passages, gains)
+        first = [self._context.support.floored(self._start[state]) for state in self._listed]
+        results = convolving.call(self._context.circuit, shape, sums, ratio, first, count)
         return dict(zip(self._listed, results, strict=True))
+
+    def _rounding(self) -> float:
+        """The most relative error of a call and its tables: each step may meet a variable state."""
+        shape, rows = self._shape, self._rows
+        visits = 1 + shape.steps * bool(shape.variable)
+        roundings = visits * (shape.variable + self._terms + _OTHER_ROUNDINGS)
+        widest = max(len(vector) for row in rows.values() for vector in row.values())
+        tabulated = shape.steps * (widest + 2) * float(np.finfo(np.longdouble).eps)
+        return (roundings * float(self._context.precision.epsilon) + tabulated) / 2
+
+    def _sums(
+        self,
+        shape: convolving.Shape,
+        masses: list[Fraction],
+        scales: Mapping[Real, Fraction],
+        passages: Any,
+        gains: Any,
+    ) -> list[convolving.Terms]:
+        circuit, floored = self._context.circuit, self._context.support.floored
+        least, (_, gain_width, lag_width) = float(self._context.precision.least), shape.widths
+        passages = _fitted(passages, shape.lags).reshape(len(masses), -1)
+        passages = _rounded(_fitted(passages, lag_width), least)
+        gains = _rounded(_fitted(np.insert(gains, 0, 0, axis=2), gain_width), least)
+        amounts = [circuit.mul(circuit.const(scales[node]), node) for node in self._sources]
+        g: dict[State, list[tuple[Real, list[float]]]] = {state: [] for state in self._listed}
+        f: dict[State, list[tuple[Real, list[float]]]] = {state: [] for state in self._listed}
+        for index, (state, factor, _) in enumerate(self._parts):
+            weight = circuit.mul(circuit.const(masses[index]), factor)
+            if passages[index].any():
+                f[state].append((floored(weight), passages[index].tolist()))
+            for amount, series in zip(amounts, gains[index], strict=True):
+                if series.any():
+                    g[state].append((floored(circuit.mul(weight, amount)), series.tolist()))
+        return [*g.values(), *f.values()]
 
     def _mass(self, vector: Vector) -> Fraction:
         mass = sum(value for column, value in vector.items() if column >= LOSS)
@@ -137,17 +163,43 @@ class Passages:
         for row, source in enumerate(self._sources, variable):
             y[row, :constant] = _long(form.get(source, 0) for form in self._forms.values())
         y[variable:] /= _long(scales[source] for source in self._sources)[:, None]
-        tables = np.zeros((len(self._parts), len(y), self.shape.length), np.longdouble)
-        for step in range(self.shape.steps):
+        tables = np.zeros((len(self._parts), len(y), self._shape.steps), np.longdouble)
+        for step in range(self._shape.steps):
             sums = np.add.reduceat(weights * y.take(targets, axis=1), firsts, axis=1)
             tables[:, :, step] = sums[:, constant:].T
             y[:, :constant], y[:, constant : constant + variable] = sums[:, :constant], 0
         return tables / _long(masses)[:, None, None]
 
-    def _rounded(self, tables: Any) -> Any:
-        least = float(self._context.precision.least)
-        with np.errstate(under="ignore"):
-            return np.where(tables > 0, np.maximum(tables.astype(float), least), 0.0)
+
+def _tail(passages: Any, error: float, precision: Precision) -> tuple[int, float]:
+    """The least lag from which the series are geometric, and their ratio.
+
+    They differ from that by so little that all the long lags of one path add up to `error`.
+    """
+    steps = passages.shape[2]
+    series = passages.reshape(-1, steps)
+    before, last = series[:, -2:].sum(axis=0) if steps > 1 else (0, 0)
+    ratio = float(min(last / before, 1)) if last and before else 1.0
+    ratio = ratio if precision == DOUBLE else float(np.float32(ratio))
+    with np.errstate(all="ignore"):
+        scaled = series / np.longdouble(ratio) ** np.arange(steps)
+        low, high = (
+            f.accumulate(scaled[:, ::-1], axis=1)[:, ::-1] for f in (np.minimum, np.maximum)
+        )
+        allowed = error / (steps // np.arange(1, steps + 1))
+        fits = (high - low <= allowed * low).all(axis=0) & (ratio >= precision.epsilon)
+    return (int(fits.argmax()) + 1, ratio) if fits.any() else (steps, 1.0)
+
+
+def _fitted(series: Any, length: int) -> Any:
+    """Cut short, or padded with zeros."""
+    zeros = np.zeros((*series.shape[:-1], length), series.dtype)
+    return np.concatenate([series, zeros], axis=-1)[..., :length]
+
+
+def _rounded(series: Any, least: float) -> Any:
+    with np.errstate(under="ignore"):
+        return np.where(series > 0, np.maximum(series.astype(float), least), 0.0)
 
 
 def _source(column: State) -> Real:

@@ -161,8 +161,7 @@ def _loop(
     if all(len(alternatives) == 1 for alternatives in table):
         loop = _with_squaring(context, walk, count in circuit.constants)
         passages = Passages(context, rows, start, steps, wanted)
-        convolves = passages.is_practical and _is_cheaper(context, passages.shape, loop)
-        if convolves and (values := passages.values(count)):
+        if values := passages.values(count, lambda shape: _is_cheaper(context, shape, loop)):
             context.methods["convolution"] = None
             return Advanced(values, passages.underflows)
     first = [*(context.support.floored(start[state]) for state in rows), ONE, ZERO]
@@ -217,5 +216,4 @@ def _is_cheaper(context: Context, shape: convolving.Shape, rival: Loop) -> bool:
         return True
     arcs, size = rival.table[stepping.Step.ARCS], rival.table[stepping.Step.SIZE]
     flash = 4 * (arcs + 2 * size) + 2 * len(rival.table)
-    memory = shape.area + shape.passages + shape.gains + shape.rows + 1
-    return 4 * shape.entries + _MORE_CODE <= flash and memory <= rival.workspace
+    return 4 * shape.entries + _MORE_CODE <= flash and sum(shape.areas) <= rival.workspace
