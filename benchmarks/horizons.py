@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks import families, timers
 from benchmarks.families import Family
 from benchmarks.measure import (
+    Configuration,
     Row,
     Storm,
     agree,
@@ -36,7 +37,7 @@ def _nested(folder: Path) -> Iterator[Row]:
     # What is kept from the last input includes the graph, which an inner formula changes.
     fastest, sound, expected = storm.fastest(afresh=True), storm.sound(), storm.check()
     turns = [
-        (_call(family, folder, expected), fastest.seconds(), sound.seconds()) for _ in range(_TURNS)
+        (_call(family, folder, expected), _turn(fastest), _turn(sound)) for _ in range(_TURNS)
     ]
     ours, quickest, surest = map(min, zip(*turns, strict=True))
     yield faster_than_sound(f"{title}: one C call", ours, quickest, surest, 20)
@@ -47,7 +48,7 @@ def _hundred_steps(folder: Path, states: int, target: int) -> Iterator[Row]:
     yield under(f"{title}: `relc compile`", _build(family, folder, _bounded(100)), 10)
     storm = Storm(family, folder, _bounded(100))
     fastest, expected = storm.fastest(), storm.check()
-    turns = [(_call(family, folder, expected), fastest.seconds()) for _ in range(_TURNS)]
+    turns = [(_call(family, folder, expected), _turn(fastest)) for _ in range(_TURNS)]
     ours, theirs = map(min, zip(*turns, strict=True))
     yield faster(f"{title}: one C call", ours, theirs, target)
 
@@ -78,3 +79,8 @@ def _call(family: Family, folder: Path, expected: float) -> float:
     seconds, value = timers.c_call(folder, family.nominal)
     agree(value, expected)
     return seconds
+
+
+def _turn(configuration: Configuration) -> float:
+    """About as long as a turn of the C, so that neither is likelier to fall in a quiet moment."""
+    return configuration.seconds(max(int(0.25 / configuration.seconds(3)), 9))

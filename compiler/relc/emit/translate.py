@@ -12,7 +12,7 @@ from relc.emit.spelling import Spelling
 
 _MODULES = """
     basics elementary counting mixing player stepping linear stiffness policy retracing transient
-    transient_reverse confidence leaping dense convolving
+    transient_reverse confidence leaping dense convolving sweeping
 """
 _OPERATORS = {
     ast.Add: ("+", 5),
@@ -54,12 +54,13 @@ def _callees(name: str) -> list[str]:
 
 @cache
 def _library() -> dict[str, tuple[ast.FunctionDef, ModuleType]]:
-    return {
-        node.name: (node, module)
-        for module in (import_module(f"relc.circuit.routines.{name}") for name in _MODULES.split())
-        for node in ast.parse(inspect.getsource(module)).body
-        if isinstance(node, ast.FunctionDef) and node.name != "call" and node.name[0] != "_"
-    }
+    library: dict[str, tuple[ast.FunctionDef, ModuleType]] = {}
+    for module in (import_module(f"relc.circuit.routines.{name}") for name in _MODULES.split()):
+        for node in ast.parse(inspect.getsource(module)).body:
+            if isinstance(node, ast.FunctionDef) and node.name != "call" and node.name[0] != "_":
+                assert node.name not in library, f"two routines are named {node.name}"
+                library[node.name] = node, module
+    return library
 
 
 class _Function:
@@ -208,7 +209,8 @@ class _Function:
         match node:
             case ast.Name(id=name) | ast.Attribute(attr=name) if isinstance(value, int):
                 name = name if s.indented else s.name(name)
-                self._fields[name] = value
+                if self._fields.setdefault(name, value) != value:
+                    raise TypeError(f"{name} has two values in routine {self._definition.name}")
                 return name, _ATOM
             case ast.Name() | ast.Constant():
                 return ast.unparse(node), _ATOM

@@ -69,16 +69,9 @@ class Pattern:
         return 2 * updates + sum(6 * len(row) + 4 for row in self.upper)
 
 
-def call(
-    circuit: Circuit,
-    rows: Sequence[Sequence[Equation]],
-    pattern: Pattern,
-    trap: Real,
-    maximise: bool,
-    may_be_infinite: bool,
-    precision: Precision,
-) -> tuple[list[Real], Real]:
-    """The value of each row, and the largest expected number of visits: 0 if it is too stiff."""
+def solver(
+    rows: Sequence[Sequence[Equation]], pattern: Pattern, maximise: bool, may_be_infinite: bool
+) -> Loop:
     every = [equation for row in rows for equation in row]
     size, choices = len(rows), len(every)
     columns = [column for equation in every for column in equation.inner]
@@ -105,12 +98,22 @@ def call(
     if choices > size:
         entries = len(lower) + len(upper)
         operations = pattern.operations + 2 * entries + 10 * (len(columns) + choices)
-        loop = Loop("optimise", (*table, *_breadth_first(rows)), workspace, operations)
-    else:
-        loop = Loop("eliminate", table, workspace, pattern.operations)
+        return Loop("optimise", (*table, *_breadth_first(rows)), workspace, operations)
+    return Loop("eliminate", table, workspace, pattern.operations)
+
+
+def call(
+    circuit: Circuit,
+    loop: Loop,
+    rows: Sequence[Sequence[Equation]],
+    trap: Real,
+    precision: Precision,
+) -> tuple[list[Real], Real]:
+    """The value of each row, and the largest expected number of visits: 0 if it is too stiff."""
+    every = [equation for row in rows for equation in row]
     weights = [weight for equation in every for weight in equation.inner.values()]
     operands = [*(e.exit for e in every), *(e.gain for e in every), trap]
-    results = range(table[Field.VALUE], table[Field.VALUE] + size + 1)
+    results = range(loop.table[Field.VALUE], loop.table[Field.VALUE] + len(rows) + 1)
     *values, visits = mixing.call(circuit, loop, weights, operands, results, precision)
     return values, visits
 

@@ -49,7 +49,7 @@ def _reversed_system(loop: Loop, seeds: int) -> Loop:
         table[offset] += shift + lower * (offset >= Field.FACTOR)
     table[Field.CHOICES] = max(table[Field.CHOICES], size + 1)
     workspace = table[Field.POLICY] + Scratch.CONTENDER * size + table[Field.CHOICES]
-    name = f"{loop.routine}_back"
+    name = "optimise_back" if loop.routine == "optimise" else "eliminate_back"
     return Loop(name, tuple(table), workspace, 2 * loop.operations, loop.mixture, True)
 
 

@@ -7,7 +7,7 @@ from math import inf
 
 from relc.circuit.graph import FALSE, ONE, TRUE, ZERO, Bool, Op, Real
 from relc.circuit.program import Fault
-from relc.circuit.routines import linear
+from relc.circuit.routines import linear, sweeping
 from relc.model import graph
 from relc.model.model import State
 from relc.model.properties import Optimum
@@ -348,9 +348,9 @@ class Kernel:
         ]
         trap = {Measure.AVOID: ONE, Measure.COST: infinity}.get(self._measure, ZERO)
         maximise, is_reward = self._optimum == "max", not self._measure.is_probability
-        results, visits = linear.call(
-            circuit, equations, pattern, trap, maximise, is_reward, context.precision
-        )
+        loop = linear.solver(equations, pattern, maximise, is_reward)
+        loop = sweeping.swept_first(loop, context.precision)
+        results, visits = linear.call(circuit, loop, equations, trap, context.precision)
         context.require(circuit.less(visits, infinity), UNDERFLOW)
         if has_choices := sum(map(len, rows)) > len(rows):
             context.require(circuit.less(ZERO, visits), _STIFF)

@@ -1,0 +1,178 @@
+"""Solves x = gain + Q x by a few sweeps, where a chain forgets its start far sooner than it ends.
+
+After n sweeps, d = Q^n gain is what the next step gains, e = Q^n exit the chance of leaving at that
+step, and y = Q^n 1 the chance of still being inside. If low e <= d <= high e in every row, that
+stays so at each later step, since Q has no negative entry; and the later e add up to y. So all that
+is left to gain lies between low y and high y, however rarely the chain is left. Nothing is
+subtracted, and the visits are bounded in the same way.
+
+Where low and high do not meet soon, or a product might underflow, `eliminate` solves the system.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from relc.circuit.graph import Loop
+from relc.circuit.precision import DOUBLE, Precision
+from relc.circuit.routines.basics import (
+    ACCURACY,
+    EPSILON,
+    HUGE,
+    NORMAL,
+    Integers,
+    Workspace,
+    larger,
+    smaller,
+    times,
+)
+from relc.circuit.routines.linear import Field, eliminate
+
+_LEAST_ROUNDS, _MOST_ROUNDS, _SWEEPS = 4, 16, 4  # the sweeps are those of one round
+
+
+class Lane:  # what a sweep carries for each row
+    GAINS, EXITS, ENTRIES, REMAINS, LANE_COUNT = range(5)
+
+
+class Room:  # the scratch space, in multiples of SIZE
+    SCALES, ENTERED, PRESENT, UPCOMING, VECTORS = 0, 1, 2, 6, 10
+
+
+def swept_first(loop: Loop, precision: Precision) -> Loop:
+    """`loop`, after sweeps if those cost less. A device keeps `loop`, which is smaller."""
+    if loop.routine != "eliminate" or precision != DOUBLE:
+        return loop
+    table, size = loop.table, loop.table[Field.SIZE]
+    ends = table[table[Field.FIRST_ARC] :][: size + 1]
+    # At each sweep d, e and y take the roundings of a sum and of its divisor.
+    roundings = 3 * _SWEEPS * (2 * max(b - a for a, b in pairwise(ends)) + 5)
+    rounds = min(int(2 * precision.accuracy / (precision.epsilon * roundings)), _MOST_ROUNDS)
+    sweep = 2 * Lane.LANE_COUNT * ends[-1] + 6 * size
+    operations = rounds * (_SWEEPS * sweep + 3 * size + 8) + 2 * ends[-1] + 8 * size
+    if rounds < _LEAST_ROUNDS or operations > loop.operations:
+        return loop
+    workspace = max(loop.workspace, table[Field.ROW] + Room.VECTORS * size)
+    operations += loop.operations
+    return replace(
+        loop, routine="converge", table=(*table, rounds), workspace=workspace, operations=operations
+    )
+
+
+def start_sweeps(t: Integers, at: int, w: Workspace) -> float:
+    """Gives the least that a sweep can multiply an entry by; or 0 if a row is out of range."""
+    size = t[at + Field.SIZE]
+    first_arc = at + t[at + Field.FIRST_ARC]
+    room = t[at + Field.ROW]
+    least = 1.0
+    for i in range(size):
+        total = w[t[at + Field.EXIT] + i]
+        lightest = 1.0
+        for a in range(t[first_arc + i], t[first_arc + i + 1]):
+            total += w[a]
+            lightest = smaller(lightest, w[a] if w[a] > 0.0 else 1.0)
+        scale = 1.0 / larger(total, EPSILON)
+        row = room + Room.PRESENT * size + Lane.LANE_COUNT * i
+        w[row + Lane.GAINS] = times(scale, w[t[at + Field.GAIN] + i])
+        w[row + Lane.EXITS] = times(scale, w[t[at + Field.EXIT] + i])
+        w[row + Lane.ENTRIES] = scale
+        w[row + Lane.REMAINS] = 1.0
+        w[room + Room.SCALES * size + i] = scale
+        w[room + Room.ENTERED * size + i] = 0.0
+        w[t[at + Field.VALUE] + i] = 0.0
+        usable = total >= EPSILON and w[row + Lane.GAINS] < HUGE
+        least = smaller(least, lightest * smaller(scale, 1.0) if usable else 0.0)
+    return least
+
+
+def sweep_rows(t: Integers, at: int, w: Workspace, source: int, to: int) -> None:
+    size = t[at + Field.SIZE]
+    first_arc = at + t[at + Field.FIRST_ARC]
+    column = at + t[at + Field.COLUMN]
+    value = t[at + Field.VALUE]
+    room = t[at + Field.ROW]
+    for i in range(size):
+        gains = 0.0
+        exits = 0.0
+        entries = 0.0
+        remains = 0.0
+        for a in range(t[first_arc + i], t[first_arc + i + 1]):
+            j = source + Lane.LANE_COUNT * t[column + a]
+            gains += w[a] * w[j + Lane.GAINS]
+            exits += w[a] * w[j + Lane.EXITS]
+            entries += w[a] * w[j + Lane.ENTRIES]
+            remains += w[a] * w[j + Lane.REMAINS]
+        scale = w[room + Room.SCALES * size + i]
+        j = Lane.LANE_COUNT * i
+        w[to + j + Lane.GAINS] = scale * gains
+        w[to + j + Lane.EXITS] = scale * exits
+        w[to + j + Lane.ENTRIES] = scale * entries
+        w[to + j + Lane.REMAINS] = scale * remains
+        w[value + i] += w[source + j + Lane.GAINS]
+        w[room + Room.ENTERED * size + i] += w[source + j + Lane.ENTRIES]
+
+
+def least_positive(w: Workspace, first: int, count: int) -> float:
+    least = 1.0
+    for i in range(first, first + count):
+        least = smaller(least, w[i] if w[i] > 0.0 else 1.0)
+    return least
+
+
+def add_the_rest(t: Integers, at: int, w: Workspace, tolerance: float) -> float:
+    """Gives the relative gap between low and high. Within `tolerance`, it completes the values."""
+    size = t[at + Field.SIZE]
+    value = t[at + Field.VALUE]
+    present = t[at + Field.ROW] + Room.PRESENT * size
+    low = HUGE
+    high = 0.0
+    fewest = HUGE
+    most = 0.0
+    for i in range(size):
+        row = present + Lane.LANE_COUNT * i
+        if w[row + Lane.EXITS] > 0.0:
+            inverse = 1.0 / w[row + Lane.EXITS]
+            low = smaller(low, inverse * w[row + Lane.GAINS])
+            high = larger(high, inverse * w[row + Lane.GAINS])
+            fewest = smaller(fewest, inverse * w[row + Lane.ENTRIES])
+            most = larger(most, inverse * w[row + Lane.ENTRIES])
+        elif w[row + Lane.REMAINS] > 0.0:
+            high = HUGE
+    gap = 1.0
+    low = smaller(low, high)
+    if high < HUGE and most <= 2.0 * fewest:
+        gap = (high - low) / larger(high, NORMAL)
+    if gap <= tolerance:
+        middle = 0.5 * (low + high)
+        w[value + size] = 1.0
+        for i in range(size):
+            remains = w[present + Lane.LANE_COUNT * i + Lane.REMAINS]
+            w[value + i] += middle * remains
+            visits = w[t[at + Field.ROW] + Room.ENTERED * size + i] + most * remains
+            w[value + size] = larger(w[value + size], visits)
+    return gap
+
+
+def converge(t: Integers, at: int, w: Workspace) -> None:
+    """Solves a linear system by sweeps if they soon prove their answer, or else by elimination."""
+    size = t[at + Field.SIZE]
+    present = t[at + Field.ROW] + Room.PRESENT * size
+    upcoming = t[at + Field.ROW] + Room.UPCOMING * size
+    tolerance = ACCURACY / 64.0
+    shrink = start_sweeps(t, at, w)
+    shrink = shrink * shrink * shrink * shrink
+    least = 0.0  # bounds the positive entries to the end of the round
+    gap = 1.0
+    pace = 100.0  # a gap that falls less than tenfold in a round will not close in time
+    for _round in range(t[at + t[at + t[at + Field.FIRST_UPPER] + size]]):
+        if gap > tolerance and gap <= pace:
+            least *= shrink
+            if least < NORMAL:
+                least = shrink * least_positive(w, present, Lane.LANE_COUNT * size)
+            pace = 0.1 * pace if least >= NORMAL else 0.0
+            if least >= NORMAL:
+                for _pair in range(2):
+                    sweep_rows(t, at, w, present, upcoming)
+                    sweep_rows(t, at, w, upcoming, present)
+                gap = add_the_rest(t, at, w, tolerance)
+    if gap > tolerance:
+        eliminate(t, at, w)
