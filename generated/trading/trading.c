@@ -11,6 +11,18 @@
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(precise, on, push) /* Clang does not say which of those parts are on. */
 #endif
+#if defined(__GNUC__) && !defined(__clang__) && (__GNUC__ >= 12)
+/* After its ivopts pass, GCC 12 can take a routine for one with no effect, and drop its calls. */
+#pragma GCC push_options
+#ifdef __OPTIMIZE_SIZE__
+#pragma GCC optimize("no-ivopts")
+#else
+#pragma GCC optimize("no-ipa-modref", "no-ipa-pure-const")
+#endif
+#if __STDC_HOSTED__ == 0
+#pragma GCC optimize("no-tree-loop-distribute-patterns") /* or those bring in memset */
+#endif
+#endif
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
@@ -865,4 +877,7 @@ int trading_evaluate(const trading_params *in, trading_results *out, trading_wor
 
 #if defined(__clang__) && __clang_major__ >= 13 && defined(__x86_64__)
 #pragma float_control(pop)
+#endif
+#if defined(__GNUC__) && !defined(__clang__) && (__GNUC__ >= 12)
+#pragma GCC pop_options
 #endif
