@@ -114,10 +114,10 @@ def bounds(
     spaces = [Space(model, box, asked) for asked in chosen]
     drawn = _drawn(spaces) if kind else []
     validity, results = Validity(model, box), {}
-    anchor = validity.anchor()
+    anchor, known = validity.anchor(), regions.Known()
     for space in spaces:
         space.validity = validity
-        results[space.asked.name] = _bounded(space, anchor, effort, observed)
+        results[space.asked.name] = _bounded(space, anchor, effort, observed, known)
     files = None
     if kind:
         from relc.views import plots
@@ -170,12 +170,14 @@ def _drawn(spaces: list[Space]) -> list[Space]:
     return drawn
 
 
-def _bounded(space: Space, anchor: Point, effort: int, observed: Mapping[str, Observed]) -> Range:
+def _bounded(
+    space: Space, anchor: Point, effort: int, observed: Mapping[str, Observed], known: regions.Known
+) -> Range:
     asked = space.asked
     if isinstance(asked.body, pctl.Refusal):
         tell([asked.body.why])
         return Range(low=None, high=None, low_at=None, high_at=None, verdict="unknown")
-    region = regions.bounded(space, anchor, effort)
+    region = regions.bounded(space, anchor, effort, known)
     low, high = (extreme.bound for extreme in region.extremes) if region.extremes else (None, None)
     low_at, high_at = [e.found if e.is_attained else None for e in region.extremes] or (None, None)
     for word, extreme in zip(("lowest", "highest"), region.extremes, strict=False):

@@ -1,13 +1,15 @@
-"""Derivatives of a Program's values, by one reverse pass for each."""
+"""Derivatives of a Program's values: a reverse pass for each, or a forward one for each input."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import inf, nan
 
-from relc.circuit.graph import ONE, ROUTINES, TRUE, ZERO, Bool, Circuit, Node, Op, Real
+from relc.circuit.graph import LOGICAL, ONE, ROUTINES, TRUE, ZERO, Bool, Circuit, Node, Op, Real
 from relc.circuit.notes import Topic
 from relc.circuit.program import Output, Program
 from relc.circuit.routines import retracing
+
+_MANY = 16  # values for each input, past which forward passes are the shorter
 
 
 def gradient(program: Program) -> Program:
@@ -17,14 +19,20 @@ def gradient(program: Program) -> Program:
     with a whole number.
     """
     circuit, outputs = program.circuit, []
+    values = [output.value for output in program.outputs if output.value is not None]
+    used = circuit.below(values)
+    ahead = _forward(circuit, used) if len(values) > _MANY * len(program.inputs) else None
+    is_plain = not any(n in circuit.jumps or type(circuit.constants.get(n)) is float for n in used)
     for output in (output for output in program.outputs if output.value is not None):
-        value = output.value or ZERO
+        value, smooth = output.value or ZERO, TRUE
         topic = Topic(
             f"the derivatives of {output.name}", output.topic.place if output.topic else ""
         )
         with circuit.notes.about(topic):
-            slopes, jumps = _reverse(circuit, value), _may_jump(program, value)
-            smooth = circuit.both(circuit.negate(jumps), _is_finite(circuit, value))
+            slopes = _reverse(circuit, value) if ahead is None else ahead[value]
+            if not is_plain:
+                jumps = _may_jump(program, value)
+                smooth = circuit.both(circuit.negate(jumps), _is_finite(circuit, value))
         for index, given in enumerate(program.inputs):
             slope = circuit.select(smooth, slopes.get(index, ZERO), circuit.const(nan))
             if given.is_whole and circuit.input(index) in circuit.below([value]):
@@ -81,6 +89,23 @@ def _reverse(circuit: Circuit, root: Real) -> dict[int, Real]:
             if operand not in circuit.constants:
                 parts.setdefault(operand, []).append(share)
     return slopes
+
+
+def _forward(circuit: Circuit, used: Sequence[Node]) -> dict[Node, dict[int, Real]] | None:
+    """The derivatives of each node. None if there is a loop or a function to go through."""
+    found: dict[Node, dict[int, Real]] = {}
+    for index in used:
+        op, _, data = circuit.nodes[index]
+        if op is Op.CALL or op in ROUTINES:
+            return None
+        found[index] = slopes = {data: ONE} if op is Op.INPUT else {}
+        if op in LOGICAL or op in (Op.CONST, Op.INPUT):
+            continue
+        for place, (operand, _) in enumerate(_shares(circuit, Real(index), ZERO)):
+            for given, slope in found[operand].items():
+                _, share = list(_shares(circuit, Real(index), slope))[place]
+                slopes[given] = circuit.add(slopes.get(given, ZERO), share)
+    return found
 
 
 def _shares(circuit: Circuit, index: Real, adjoint: Real) -> Iterator[tuple[Node, Real]]:

@@ -230,3 +230,16 @@ def test_bad_input(relc_cli, flags, part):
     Path("m.rel").write_text(FORK + " final B, C require r: P>=0.1 [ F B ]")
     ran = relc_cli("bounds", "m.rel", *flags.split())
     assert ran.status == 2 and part in ran.err
+
+
+def test_requirements_on_one_value_get_their_own_verdicts():
+    model = relc.loads(
+        """model m param x initial A final Ok, Bad
+        state A { x -> B, else -> Bad } state B { x -> Bad, else -> Ok }
+        require low: P>=0.1 [ F Ok ] require mid: P>=0.2 [ F Ok ] require high: P>0.3 [ F Ok ]
+        require late from B: P>=0.2 [ F Ok ]"""
+    )
+    found = relc.bounds(model, within={"x": "0.2:0.7"}).results
+    assert [each.verdict for each in found.values()] == ["holds", "mixed", "violated", "holds"]
+    assert [each.low for each in found.values()] == pytest.approx([0.16, 0.16, 0.16, 0.3])
+    assert [each.high for each in found.values()] == pytest.approx([0.25, 0.25, 0.25, 0.8])

@@ -155,8 +155,23 @@ def test_many_requirements_get_flips_from_the_nearest_on(monkeypatch):
         + "".join(f" require r{k}: P>={bound:.2f} [ F Ok ]" for k, bound in enumerate(bounds))
     )
     monkeypatch.setattr(flips, "_MOST_EFFORT", 0)
+    monkeypatch.setattr(flips, "_LEAST", 26)
     explained = relc.explain(model)
     given = {k: explained.results[f"r{k}"].flips for k in range(45)}
-    assert [k for k in given if given[k]] == list(range(22, 42))
-    assert all(given[k]["x"] == pytest.approx(bounds[k] ** 0.5, 1e-14) for k in range(22, 42))
-    assert "20 of 45 requirements" in explained.warnings[0].message
+    assert [k for k in given if given[k]] == list(range(19, 45))
+    assert all(given[k]["x"] == pytest.approx(bounds[k] ** 0.5, 1e-14) for k in range(19, 45))
+    assert "26 of 45 requirements" in explained.warnings[0].message
+
+
+def test_the_derivatives_of_many_values_go_forwards():
+    size = 40
+    text = f"model m param a = 0.9, b = 0.25 initial s0 final s{size}, Bad"
+    for k in range(size):
+        text += f" state s{k} {{ a*b -> s{k}, a*(1-b) -> s{k + 1}, else -> Bad }}"
+        text += f" query v{k} from s{k}: P=? [ F s{size} ]"
+    results, a, b = relc.explain(relc.loads(text)).results, 0.9, 0.25
+    step = a * (1 - b) / (1 - a * b)
+    by = {"a": (1 - b) / (1 - a * b) ** 2, "b": a * (a - 1) / (1 - a * b) ** 2}
+    for k, left in enumerate(range(size, 0, -1)):
+        expected = {name: left * step ** (left - 1) * slope for name, slope in by.items()}
+        assert results[f"v{k}"].gradient == pytest.approx(expected, rel=1e-12)

@@ -20,6 +20,7 @@ from relc.model.polynomial import TooLarge
 
 Verdict = Literal["holds", "violated", "mixed", "unknown"]
 Kind = Literal["holds", "violated", "open", "invalid"]
+Known = dict[object, tuple[Extreme, ...]]
 _FINEST = 8  # halvings of each side of a paving
 _FEW = 16  # parts that are lifted even where there are jets
 
@@ -36,10 +37,16 @@ class Region:
     verdict: Verdict | None
 
 
-def bounded(space: Space, anchor: Point, effort: float) -> Region:
-    """`anchor` is a valid input. Each extreme may take the `effort`, and so may the verdict."""
-    sides = (LOW, HIGH) if pctl.subject(space.asked) else ()
-    extremes = tuple(Extreme(space, side, effort, anchor) for side in sides)
+def bounded(space: Space, anchor: Point, effort: float, known: Known | None = None) -> Region:
+    """`anchor` is a valid input. Each extreme may take the `effort`, and so may the verdict.
+
+    `known` is shared by the properties of one box, of which many may bound the same value.
+    """
+    known, key = {} if known is None else known, _bounded_value(space.asked)
+    if key not in known:
+        sides = (LOW, HIGH) if pctl.subject(space.asked) else ()
+        known[key] = tuple(Extreme(space, side, effort, anchor) for side in sides)
+    extremes = known[key]
     if not space.asked.is_requirement:
         return Region(extremes, {}, None)
     examples, absent = dict[bool, Point](), set[bool]()
@@ -56,6 +63,15 @@ def bounded(space: Space, anchor: Point, effort: float) -> Region:
     if not examples or not absent:
         return Region(extremes, examples, "unknown")
     return Region(extremes, examples, "holds" if True in examples else "violated")
+
+
+def _bounded_value(asked: pctl.Property) -> object:
+    """The same for requirements that differ only in an ordinary constant threshold."""
+    match asked.body:
+        case pctl.Comparison(left, _, pctl.Number(limit)) if not limit.terms:
+            if isinstance(left, pctl.Operator) and limit.constant not in (0, 1):
+                return left, asked.start
+    return asked.name
 
 
 def _rule_out(space: Space, extremes: tuple[Extreme, ...], sought: bool) -> bool:

@@ -40,6 +40,7 @@ VALUE, MARGIN, VIOLATED, HOLDS = range(4)
 LARGEST = 10**150  # of an end of the box
 _ROUNDED = Fraction(1, 10**13)  # the most that the constants of an inner formula are off by
 _MOST_UNROLLED = 100_000
+_NAMED = (pctl.Answer, pctl.Verdict)
 
 
 @dataclass(frozen=True)
@@ -349,10 +350,12 @@ class Space:
 
 def narrowed(model: Model, asked: Sequence[Property]) -> Model:
     """With only these properties, and those that they name."""
+    if len(asked) == 1 and not any(isinstance(part, _NAMED) for part in pctl.walk(asked[0].body)):
+        return replace(model, properties=tuple(asked))
     needed = {p.name for p in asked}
     for each in reversed(model.properties):
         parts = pctl.walk(each.body) if each.name in needed else ()
-        needed |= {part.name for part in parts if isinstance(part, pctl.Answer | pctl.Verdict)}
+        needed |= {part.name for part in parts if isinstance(part, _NAMED)}
     return replace(model, properties=tuple(p for p in model.properties if p.name in needed))
 
 

@@ -21,8 +21,8 @@ from relc.model.properties import Comparison, Number, Property
 MOST_WORK = 30_000_000  # operations for each search; a large model searches its leaders only
 _MOST_WHOLE = 10  # whole parameters have no derivative to lead by, so they are searched besides
 _EFFORT = 1_500  # for all the proofs together
-_GROUP = 20  # requirements that are evaluated together; the first group is always searched
-_MOST_EFFORT = 2_000  # past which no further requirement is searched
+_GROUP = 20  # requirements that are evaluated together
+_LEAST, _MOST_EFFORT = 8, 2_000  # past both, no further requirement is searched
 _FARTHEST = Fraction(10**12)
 
 Flip = tuple[float | None, bool]
@@ -49,7 +49,7 @@ def nearest_flips(
         }
         effort = _EFFORT / max(len(moved) * min(len(judged), 5 * _GROUP), 1)
         for done, asked in enumerate(group, first):
-            if first and spent > _MOST_EFFORT:
+            if done >= _LEAST and spent > _MOST_EFFORT:
                 progress.warn(_left_out(done, len(judged)))
                 return
             space, output = Space(part, box, asked), part.properties.index(asked)
