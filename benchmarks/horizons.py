@@ -36,9 +36,7 @@ def _nested(folder: Path) -> Iterator[Row]:
     storm = Storm(family, folder, formula)
     # What is kept from the last input includes the graph, which an inner formula changes.
     fastest, sound, expected = storm.fastest(afresh=True), storm.sound(), storm.check()
-    turns = [
-        (_call(family, folder, expected), _turn(fastest), _turn(sound)) for _ in range(_TURNS)
-    ]
+    turns = [(_call(family, folder, expected), _turn(fastest), _turn(sound)) for _ in range(_TURNS)]
     ours, quickest, surest = map(min, zip(*turns, strict=True))
     yield faster_than_sound(f"{title}: one C call", ours, quickest, surest, 20)
 

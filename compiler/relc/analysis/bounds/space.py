@@ -39,7 +39,7 @@ VALUE, MARGIN, VIOLATED, HOLDS = range(4)
 
 LARGEST = 10**150  # of an end of the box
 _ROUNDED = Fraction(1, 10**13)  # the most that the constants of an inner formula are off by
-_MOST_UNROLLED = 100_000
+_MOST_UNROLLED, _LEAST_STEP = 100_000, 40  # operations; a loop may skip steps that unrolling takes
 _NAMED = (pctl.Answer, pctl.Verdict)
 
 
@@ -238,7 +238,8 @@ class Space:
         with suppress(HasLoop):
             return self._traced(solved)
         loops = [data for op, _, data in solved.context.circuit.nodes if op is Op.CALL]
-        if not self.model.is_timed and sum(loop.operations for loop in loops) < _MOST_UNROLLED:
+        unrolled = sum(max(loop.operations, _LEAST_STEP * loop.most_steps) for loop in loops)
+        if not self.model.is_timed and unrolled < _MOST_UNROLLED:
             with suppress(HasLoop):
                 return self._traced(exact) if (exact := self._solve(closed_form=True)) else None
         return None

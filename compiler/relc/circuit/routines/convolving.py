@@ -113,7 +113,8 @@ def call(
     table = (*sizes, *accumulate(shape.areas), *map(len, sums))
     entries = [entry for _, series in terms for entry in series]
     reals = (ratio, min(filter(None, entries), default=1.0), *entries)
-    loop = Loop("convolve", table, table[Series.END], shape.operations, reals=reals)
+    room, operations = table[Series.END], shape.operations
+    loop = Loop("convolve", table, room, operations, most_steps=shape.steps, reals=reals)
     operands = [*(operand for operand, _ in terms), *start, count]
     return circuit.call(loop, operands, range(len(terms), len(terms) + shape.rows))
 

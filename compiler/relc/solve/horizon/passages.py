@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from relc.circuit.graph import ONE, ZERO, Op, Real
+from relc.circuit.graph import ONE, ZERO, Node, Op, Real
 from relc.circuit.precision import DOUBLE, Precision
 from relc.circuit.routines import convolving
 from relc.model.model import State
@@ -228,27 +228,28 @@ class _Forms:
         self._circuit = context.circuit
         # The context's own would keep these bounds, and miss the better ones that it finds later.
         self._ranges = Ranges(context.circuit, context.weights.bounds)
-        self._known: dict[Real, dict[Real, Fraction]] = {ZERO: {}}
+        self._known: dict[Node, dict[Real, Fraction]] = {ZERO: {}}
 
     def of(self, node: Real) -> dict[Real, Fraction]:
-        if node not in self._known:
-            self._known[node] = self._split(node) or {node: Fraction(1)}
+        for index in self._circuit.below([node], self._known, self._parts):
+            self._known[index] = self._joined(index) or {Real(index): Fraction(1)}
         return self._known[node]
 
-    def _split(self, node: Real) -> dict[Real, Fraction] | None:
-        op, args, data = self._circuit.nodes[node]
-        if op is Op.CONST:
-            return {ONE: data} if isinstance(data, Fraction) else None
-        if op not in (Op.ADD, Op.MUL) or node in self._circuit.guards:
-            return None
-        left, right = map(Real, args)
-        if not (self._ranges.of(left)[0] >= 0 and self._ranges.of(right)[0] >= 0):
-            return None
-        if op is Op.ADD:
-            a, b = self.of(left), self.of(right)
-            total = {source: a.get(source, 0) + b.get(source, Fraction(0)) for source in a | b}
-            return total if len(total) <= _MOST_SOURCES else None
-        scale = self._circuit.constants.get(left)
-        if not isinstance(scale, Fraction):
-            return None
-        return {source: scale * multiple for source, multiple in self.of(right).items()}
+    def _parts(self, node: Node) -> tuple[Node, ...]:
+        """The operands of a sum or of a constant multiple, if neither can be negative."""
+        circuit = self._circuit
+        op, args, _ = circuit.nodes[node]
+        is_multiple = op is Op.MUL and isinstance(circuit.constants.get(args[0]), Fraction)
+        if not (op is Op.ADD or is_multiple) or node in circuit.guards:
+            return ()
+        return args if all(self._ranges.of(Real(arg))[0] >= 0 for arg in args) else ()
+
+    def _joined(self, node: Node) -> dict[Real, Fraction] | None:
+        op, _, data = self._circuit.nodes[node]
+        if not (parts := self._parts(node)):
+            return {ONE: data} if op is Op.CONST and isinstance(data, Fraction) else None
+        a, b = (self._known[part] for part in parts)
+        if op is Op.MUL:
+            return {source: a[ONE] * multiple for source, multiple in b.items()}
+        total = {source: a.get(source, 0) + b.get(source, Fraction(0)) for source in a | b}
+        return total if len(total) <= _MOST_SOURCES else None
