@@ -92,13 +92,27 @@ def test_the_rules_match_as_textx_does(grammar, count, rounds):
     assert outcomes == {True, False}
 
 
-WEIGHTS = ["p", "0.25", "1/4", "1e-3", "(1-p)*q/2", " p * q ", "1-exp(-p)", "min(p, q)/2", "p^2/4"]
-WEIGHTS += ["p/q", "(p*typo)", "log(0)", "p/(q-q)", "-p", "", "else", "rate - p", "(p)", "1/0"]
+SOUND = ["p", "0.25", "1/4", "1e-3", "(1-p)*q/2", " p * q ", "1-exp(-p)", "min(p, q)/2", "p^2/4"]
+SOUND += ["r1*0.25", "0.5*(1-r2)", "(p>0.5 ? p : q)"]
+ODD = [
+    "p/q",
+    "(p*typo)",
+    "log(0)",
+    "p/(q-q)",
+    "-p",
+    "",
+    "else",
+    "rate - p",
+    "(p)",
+    "1/0",
+    "rate(p)",
+]
 
 
 def plain_model(rng):
     timed = rng.random() < 0.3
-    weights = ["rate " * timed + weight for weight in rng.sample(WEIGHTS[: rng.choice([9, 19])], 3)]
+    weights = ["rate " * timed + weight for weight in rng.sample(SOUND + ODD * rng.randrange(2), 3)]
+    weights += [re.sub("[0-9]", lambda _: rng.choice("0124"), weight) for weight in weights]
     lines = []
     for name in "ABC":
         arcs = [f"{rng.choice(weights)} -> {rng.choice('ABCD')}", "else -> D"][: 2 - timed]
@@ -107,7 +121,7 @@ def plain_model(rng):
         )
         body = ", ".join(arcs) + rng.choice(["", ","])
         lines.append(f"{head.format(name, rng.choice(weights))} {{ {body} }}")
-    names = "p, q" + ", rate" * (rng.random() < 0.2)
+    names = "p, q, r1, r2" + ", rate" * (rng.random() < 0.2)
     return f"model m param {names} initial A final D\n" + damaged("\n".join(lines), rng)
 
 
@@ -132,7 +146,7 @@ def test_plain_states_mean_what_the_grammar_says(count, monkeypatch):
 
 
 def test_repeated_arithmetic_shares_one_tree():
-    text = "state A { (1-p)/2 -> A, (1-p)/2 -> B, else -> C }"
+    text = "state A { (1-p)/2 -> A, (1-p)/4 -> B, else -> C }"
     (state,) = parsing.parse(Source("", text), {}).states
     first, second, _ = state.choices[0].arcs
     assert second.weight.operands == first.weight.operands

@@ -104,12 +104,13 @@ def _distance(found: Explanation) -> float:
 
 def _smooth(evaluator: Evaluator, model: Model, point: list[float]) -> list[list[float | None]]:
     """At the end of its range a parameter can make an arc vanish, and a value jump to infinity."""
-    slopes = evaluator.gradient(*point)
+    slopes, constants = evaluator.gradient(*point), evaluator.program.circuit.constants.values()
+    may_jump = any(isinstance(value, float) and math.isinf(value) for value in constants)
     for index, parameter in enumerate(model.parameters):
         if parameter.is_whole:
             for row in slopes:
                 row[index] = None
-        elif point[index] in parameter.range:
+        elif may_jump and point[index] in parameter.range:
             inwards = math.copysign(1e-12, (point[index] == parameter.range.low) - 0.5)
             moved = point[index] + inwards * max(abs(point[index]), 1)
             near = evaluator(*point[:index], moved, *point[index + 1 :])

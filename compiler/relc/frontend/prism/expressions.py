@@ -13,7 +13,7 @@ from relc.frontend.prism import functions
 from relc.frontend.syntax.domains import Domains
 from relc.frontend.syntax.mistakes import Mistake
 from relc.frontend.syntax.tree import Node
-from relc.model import numbers
+from relc.model import memory, numbers
 from relc.model.diagnostics import Position
 from relc.model.expression import Expr
 from relc.model.functions import approximate, comparison, is_constant, negation
@@ -33,6 +33,7 @@ _ALLOWED = {
     "truth": ("bool", "test"),
 }
 _TOO_LATE = {("symbolic", "int"), ("symbolic", "double"), ("test", "bool")}
+_COMPILING_BYTES = 200  # that Python's compiler takes for each character
 
 
 @dataclass(frozen=True)
@@ -127,8 +128,10 @@ class Compiler:
             f"{f.local} = (s >> {f.shift} & {f.mask >> f.shift})" + f" + {f.low}" * bool(f.low)
             for f in sorted(fields, key=lambda field: field.shift)
         ]
+        source = "\n ".join([f"def function({arguments}):", *unpack, *lines])
+        memory.check(_COMPILING_BYTES * len(source))
         try:
-            exec("\n ".join([f"def function({arguments}):", *unpack, *lines]), self._names)
+            exec(source, self._names)
         except (SyntaxError, RecursionError, MemoryError):
             raise Mistake("this expression is too long or too deep; split it", at) from None
         function: OfState = self._names.pop("function")

@@ -1,7 +1,7 @@
 """Parses PRISM text into plain declarations."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
@@ -151,7 +151,7 @@ class Declarations:
 
 def parse(source: Source) -> Declarations:
     found = Declarations(source)
-    _Reader(found, source, 0).add_all(grammar.declarations(LANGUAGE, source))
+    _Reader(found, source, 0).add_all(grammar.parse(LANGUAGE, source))
     for stray in found.properties[:1]:
         if cause := unended(source.text, stray.at.offset):
             raise error(cause[0], Position(source, cause[1]))
@@ -173,8 +173,7 @@ def parse_properties(sources: Sequence[Source]) -> Declarations:
             )
         for start, end in pieces(source.text):
             try:
-                parsed = grammar.declarations(LANGUAGE, source, start, end)
-                _Reader(found, source, start).add_all(parsed)
+                _Reader(found, source, start).add_all(grammar.parse(LANGUAGE, source, start, end))
             except RelcError as failure:
                 text, at = source.text[start:end], Position(source, start)
                 if re.match(r"(?:const|label|formula)\b", text):
@@ -202,8 +201,8 @@ class _Reader:
         self._found = found
         self._trees = Trees(source, start, found.warnings)
 
-    def add_all(self, declarations: Iterable[Any]) -> None:
-        for declaration in declarations:
+    def add_all(self, parsed: Any) -> None:
+        for declaration in grammar.declarations(parsed):
             self._add(declaration)
 
     def _add(self, d: Any) -> None:

@@ -60,7 +60,7 @@ def parse(source: Source, buffers: Mapping[str, str]) -> Declarations:
     def read(file: Source) -> None:
         reader = _Reader(file, found)
         plain = PlainStates(file, grammar.rules(LANGUAGE), reader.trees)
-        for declaration in grammar.declarations(LANGUAGE, file, shortcut=plain.read):
+        for declaration in grammar.declarations(grammar.parse(LANGUAGE, file, shortcut=plain.read)):
             if type(declaration).__name__ != "Import":
                 reader.add(declaration)
                 continue

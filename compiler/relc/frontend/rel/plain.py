@@ -1,7 +1,7 @@
 """Reads the states that large models are made of: those whose arcs have a weight and a target only.
 
-What stands before an arrow is given to the grammar the first time that it is met. Where the same
-text comes again, its tree is shared.
+What stands before an arrow is given to the grammar the first time that it is met. Where that text
+comes again, perhaps with other digits, its tree is shared: no rule tells one digit from another.
 """
 
 import re
@@ -13,6 +13,7 @@ from relc.frontend.syntax.tree import Node, TreeBuilder
 from relc.model import memory
 from relc.model.diagnostics import Position, RelcError, Source
 
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _GAP, _NAME = r"[ \t\n]*+", r"[^\W\d]\w*+"
 # No comment or text starts within it, and a comma stands only within a call.
 _ARITHMETIC = r"(?:[\w.+*^() \t\n]++|-(?!>)|/(?![/*])|,(?=[^(){}>]{0,200}+\)))*+"
@@ -88,19 +89,19 @@ class PlainStates:
         """Of the rule that begins at `opening`: its expression, and whether that is a rate."""
         source = self._source
         if leaf := _LEAF.fullmatch(source.text, start, end):
-            return self._leaf(*(("number", leaf, 2) if leaf[2] else ("name", leaf, 3))), bool(
-                leaf[1]
-            )
-        key = rule, source.text[start:end]
+            kind, group = ("number", 2) if leaf[2] else ("name", 3)
+            return self._leaf(kind, leaf, group), bool(leaf[1])
+        text = source.text[start:end]
+        key = rule, text.translate(_ZEROS)
         if key not in self._known:
             parsed = self._rules.part(rule, Run(source.text), opening)
             value = parsed and (parsed.weight if rule == "Arc" else parsed.value)
             if not value or value._tx_position_end != end:
                 raise _NotPlain
             tree, is_rate = self._trees.build(value), rule == "Arc" and parsed.is_rate
-            if not tree.operands or ("rate" in key[1] and not is_rate):
+            if not tree.operands or tree.operands[0].text == "rate":
                 return tree, is_rate  # `rate - x` may yet be rewritten, so it is not shared
             self._known[key] = _Known(tree, start, is_rate)
         tree, first, is_rate = self._known[key]
         at = Position(source, tree.at.offset + start - first)
-        return Node("shared", at, operands=[tree]), is_rate
+        return Node("shared", at, self._words.setdefault(text, text), [tree]), is_rate

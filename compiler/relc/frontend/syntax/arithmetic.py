@@ -22,7 +22,7 @@ class Arithmetic:
     def __init__(self, lookup: Callable[[Node], Expr]) -> None:
         self._lookup = lookup
         self._literals: dict[str, Expr] = {}
-        self._shared: dict[Node, Expr] = {}
+        self._shared: dict[tuple[Node, str], Expr] = {}
         self._recent: dict[tuple[object, ...], tuple[Expr, list[Expr]]] = {}
         self.domains = Domains()
 
@@ -57,10 +57,9 @@ class Arithmetic:
                 return self._lookup(node)
             case "shared":
                 (first,) = node.operands
-                if first not in self._shared:  # a mistake is reported at each of its places
-                    distance = node.at.offset - first.at.offset
-                    self._shared[first] = self.expr(first.moved(distance) if distance else first)
-                return self._shared[first]
+                if (key := (first, node.text)) not in self._shared:  # a mistake is never kept
+                    self._shared[key] = self.expr(first.moved(node.at.offset - first.at.offset))
+                return self._shared[key]
             case "+":
                 return self.expr(node.operands[0])
             case "-":

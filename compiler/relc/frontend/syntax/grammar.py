@@ -88,15 +88,8 @@ def parse(
     return parsed
 
 
-def declarations(
-    language: Language,
-    source: Source,
-    start: int = 0,
-    end: int | None = None,
-    shortcut: Shortcut | None = None,
-) -> Iterator[Any]:
-    """Those of what `parse` gives. Each is let go once it has been read."""
-    parsed = parse(language, source, start, end, shortcut)
+def declarations(parsed: Any) -> Iterator[Any]:
+    """Those of what `parse` gave. Each is let go once it has been read."""
     waiting = parsed.declarations if parsed else []
     waiting.reverse()
     while waiting:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from relc.model import limits, memory
@@ -22,7 +22,7 @@ class Node:
     operator's symbol.
 
     A sum or product has in `symbols` the operator before each operand. A node of kind "shared"
-    stands for its one operand, which is the tree of the same text where that first stood.
+    stands for its `text`; its one operand is the tree of a text that differs only in digits.
     """
 
     kind: str
@@ -45,9 +45,11 @@ class Node:
         return found
 
     def moved(self, by: int) -> Node:
-        """The tree of the same arithmetic, further on in its source."""
-        at = Position(self.at.source, self.at.offset + by)
-        return replace(self, at=at, operands=[operand.moved(by) for operand in self.operands])
+        """The tree of arithmetic that is laid out alike, further on in the source."""
+        source, start = self.at.source, self.at.offset + by
+        text = source.text[start : start + len(self.text)]
+        operands = [operand.moved(by) for operand in self.operands]
+        return Node(self.kind, Position(source, start), text, operands, self.symbols)
 
 
 @dataclass(frozen=True)
