@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import (
     bounds,
+    commands,
     evaluators,
     generated_bounds,
     horizons,
@@ -27,6 +28,9 @@ BENCHMARKS = {
         scale.few,
         scale.growth,
         scale.start,
+        commands.check,
+        commands.explain,
+        commands.tenfold,
         prism.published,
         prism.reductions,
         prism.reading,

@@ -100,11 +100,11 @@ sys.exit(status > 1)
 """
 
 
-def relc_command(*arguments: object) -> Ran:
-    """The whole command, from the interpreter's start."""
+def relc_command(*arguments: object, fails: bool = False) -> Ran:
+    """The whole command, from the interpreter's start. `fails` says that an error is its answer."""
     command = [sys.executable, "-c", _WRAPPER, sys.executable, "-m", "relc", *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
+    if done.returncode != fails:
         raise RuntimeError(f"relc {' '.join(map(str, arguments))} failed: {done.stdout}")
     seconds, megabytes = map(float, done.stderr.split())
     return Ran(seconds, megabytes, json.loads(done.stdout) if "--json" in arguments else None)
