@@ -1,11 +1,13 @@
 """Compiling a model to source files."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, Unpack, get_args
 
 from relc.analysis.values.missed_targets import missed_targets
 from relc.analysis.values.parameters import exact
+from relc.api import building
 from relc.api.arguments import File, Names, Number, choose
 from relc.api.calls import command, tell
 from relc.api.files import write_all
@@ -13,13 +15,13 @@ from relc.api.loading import Reading, asked_of, model_of
 from relc.api.trimming import oversized, without_unsupported
 from relc.circuit.gradient import gradient as derivatives
 from relc.circuit.precision import DOUBLE, SINGLE
-from relc.model.answers import Answer, Hidden
+from relc.model.answers import FINE, VIOLATED, Answer, Hidden, Omissible
 from relc.model.diagnostics import Diagnostic, diagnostic, error, listing
 from relc.model.model import Model
-from relc.model.numbers import NumberError
+from relc.model.numbers import NumberError, exact_text
+from relc.solve.captions import captioned
 from relc.solve.driver import solve
 from relc.solve.equations.context import Method, Options
-from relc.solve.forms.captions import captioned
 from relc.solve.merge.lumping import lumped
 
 Real = Literal["double", "float"]
@@ -29,7 +31,7 @@ class Compilation(Answer):
     """`operations` counts the + - * / of one evaluation. `states` counts those that were read,
     before any were merged. `kernel` is the most states left after folding for any one operator,
     and `method` names what solves their loops. `sources` has the text of each file by its name,
-    whether or not it was written.
+    whether or not it was written. After a check, `stale` has those of the `files` that differ.
     """
 
     files: tuple[Path, ...]
@@ -37,8 +39,13 @@ class Compilation(Answer):
     states: int
     kernel: int
     method: str
+    stale: Omissible[tuple[Path, ...]] = None
     model: Hidden[str]
     sources: Hidden[Mapping[str, str]]
+
+    @property
+    def status(self) -> int:
+        return VIOLATED if self.stale else FINE
 
 
 @command
@@ -58,6 +65,8 @@ def compile(
     prior_weight: Number = 10,
     forgetting: Number = 1,
     skip_unsupported: bool = False,
+    check: bool = False,
+    depfile: File | None = None,
     **reading: Unpack[Reading],
 ) -> Compilation:
     """Makes the evaluator of each target ("python", "c", "java"), in the folder `out` if given.
@@ -68,10 +77,14 @@ def compile(
     `bounds` adds bounds and verdicts over ranges of the parameters, and the monitor's `assess`.
     `monitor` adds code that learns the parameters, with the two settings as its defaults.
     `skip_unsupported` leaves out the properties of a form that relc lacks, with a warning.
+    `check` writes nothing, and gives the status 1 unless the files in `out` are up to date.
+    `depfile` is written too, with a rule for make or Ninja that lists the files that were read.
     Raises RelcError, and leaves the folder as it was, unless every file can be written.
     """
     from relc import emit
 
+    if out is None and (check or depfile is not None):
+        raise error("'check' and 'depfile' are about the files in a folder; give that as 'out'")
     model = (model_of if bounds or monitor else asked_of)(model, reading, skips=skip_unsupported)
     if target is not None and targets is not None:
         raise error("'target' and 'targets' mean the same; keep one")
@@ -96,6 +109,26 @@ def compile(
             plan, warnings = monitoring.plan(model, exact(prior_weight), exact(forgetting))
         except NumberError as problem:
             raise error(f"a setting of the monitor is wrong: {problem}") from None
+    switches = {"batch": batch, "gradient": gradient, "bounds": bounds, "monitor": monitor}
+    settings = {
+        "method": (method, "auto"),
+        "real": (real, "double"),
+        "java-package": (java_package, None),
+    }
+    if plan:
+        settings |= {
+            "prior-weight": (exact_text(plan.prior_weight), "10"),
+            "forgetting": (exact_text(plan.forgetting), "1"),
+        }
+    banner = emit.banner.Banner(
+        emit.banner.digest(source.text for source in model.sources),
+        [
+            *model.flags,
+            *((f"--{name}",) for name, is_on in switches.items() if is_on),
+            *[("--skip-unsupported",)] * skip_unsupported,
+            *((f"--{name}", str(x)) for name, (x, usually) in settings.items() if x != usually),
+        ],
+    )
     for precision in (DOUBLE, SINGLE):
         group = [t for t in chosen if precision.name == (real if t == "c" else "double")]
         if group:
@@ -112,7 +145,7 @@ def compile(
 
                 box, wide = enclosing(model, program, options)
                 warnings += [warning for warning in wide if warning not in warnings]
-            extras = emit.Extras(java_package, batch, plan, slopes, box)
+            extras = emit.Extras(java_package, batch, plan, slopes, box, banner=banner)
             sources |= emit.sources(program, group, extras)
             if lost := listing(emit.c.lost_nominals(program) if "c" in group else ()):
                 notes.append(
@@ -123,14 +156,25 @@ def compile(
     notes += emit.clashes.warnings(model.name, sources)
     warnings += [diagnostic(note, None, "warning") for note in notes]
     files = {} if out is None else {Path(out) / name: text for name, text in sources.items()}
-    write_all(files, model.origins)
-    tell([*warnings, *missed_targets(model).values()])
+    stale = building.stale(files) if check else {}
+    if not check:
+        write_all(files | _depfile(depfile, files, model), model.origins)
+    tell([*warnings, *missed_targets(model).values(), *stale.values()])
     return Compilation(
         files=tuple(files),
         operations=program.operations,
         states=len(model.states),
         kernel=solved.context.kernel_size,
         method=", ".join(solved.context.methods) or "substitution",
+        stale=tuple(stale) if check else None,
         model=model.name,
         sources=sources,
     )
+
+
+def _depfile(depfile: File | None, files: Mapping[Path, str], model: Model) -> dict[Path, str]:
+    if depfile is None:
+        return {}
+    if os.path.realpath(depfile) in map(os.path.realpath, files):
+        raise error(f"{depfile} is one of the generated files; give --depfile another name")
+    return {Path(depfile): building.dependencies(files, model.origins)}

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any, TypedDict
 
 from relc.api.arguments import File, Names, Number, Values, several
@@ -16,6 +17,7 @@ from relc.model.trials import Trial
 from relc.solve import input_checks
 from relc.solve.equations.context import Context, Options
 
+_PROPERTY = "<property>"
 _PRISM_SUFFIXES = (".pm", ".nm", ".sm", ".prism")
 
 
@@ -105,7 +107,7 @@ def _read(path: File, how: Reading, reader: _Reader) -> tuple[Model, ...]:
         files: list[File] = several(how.get("props"))
         texts: list[str] = several(how.get("prop"))
         sources = [reading.read(file) for file in files]
-        sources += [reading.from_text("<property>", text) for text in texts]
+        sources += [reading.from_text(_PROPERTY, text) for text in texts]
         constants = {name: str(value) for name, value in (how.get("const") or {}).items()}
         most = how.get("max_states", limits.STATES)
         asked = Request(constants, several(how.get("param")), sources, most)
@@ -154,10 +156,23 @@ def checked(text: Source, asked: Request) -> Model:
         if is_prism(text):
             from relc.frontend import prism
 
-            return _warned(prism.load(text, asked))
-        from relc.frontend import rel
+            model = prism.load(text, asked)
+        else:
+            from relc.frontend import rel
 
-        return _warned(rel.load(text, asked))
+            model = rel.load(text, asked)
+        sources = (*model.sources, *asked.properties)
+        return _warned(replace(model, sources=sources, flags=tuple(_flags(asked))))
+
+
+def _flags(asked: Request) -> Iterator[tuple[str, str]]:
+    if asked.constants:
+        yield "--const", ",".join(f"{name}={x}" for name, x in sorted(asked.constants.items()))
+    if asked.parameters:
+        yield "--param", ",".join(asked.parameters)
+    for given in asked.properties:
+        is_text = given.name == _PROPERTY
+        yield ("--prop", given.text) if is_text else ("--props", PurePath(given.name).name)
 
 
 @contextmanager

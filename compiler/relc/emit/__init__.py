@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 from relc.circuit.program import Program
 from relc.circuit.schedule import schedule
-from relc.emit import bounds, c, clashes, java, python
+from relc.emit import banner, bounds, c, clashes, java, python
 from relc.emit.rendering import Extras, Functions, slopes
 from relc.model.stack import deep_stack
 
-__all__ = ["TARGETS", "Extras", "c", "clashes", "java", "sources"]
+__all__ = ["TARGETS", "Extras", "banner", "c", "clashes", "java", "sources"]
 
 TARGETS = ("python", "c", "java")
 

@@ -29,7 +29,7 @@ _RESERVED_WORDS = """
 """
 _MACROS = """
     H OPERATIONS WORKSPACE_BYTES NOMINAL INFINITY NAN PART BLOCK INLINE WIDE PRIOR_WEIGHT FORGETTING
-    LEAST LEAST_NORMAL MOST_NORMAL EPSILON HUGE
+    LEAST LEAST_NORMAL MOST_NORMAL EPSILON HUGE MODEL_HASH
 """
 _RESERVED = frozenset(_RESERVED_WORDS.split())
 _LIMIT_MACRO = re.compile(
@@ -105,6 +105,7 @@ def sources(
     )
     values = {
         **rendering.common(program, functions, spelling, inputs, outputs, extras, lambda _: False),
+        "banner": extras.banner.lines(program.name, "c"),
         "stem": stem,
         "prefix": prefix,
         "macro": macro,

@@ -114,6 +114,7 @@ def sources(
     text = rendering.render(
         "java/Class.java.j2",
         **common,
+        banner=extras.banner.lines(program.name, "java"),
         package=extras.java_package,
         block=java_batch.block(program, spelling) if extras.batch else None,
         name=names.escaped(stem),

@@ -94,6 +94,7 @@ def sources(
     text = rendering.render(
         "python/module.py.j2",
         **rendering.common(program, functions, spelling, inputs, outputs, extras, iskeyword),
+        banner=extras.banner.lines(program.name, "python"),
         own=own,
         least=spelling.real(program.precision.least),
         body=body,

@@ -1,7 +1,7 @@
 """The one Jinja environment, and what every target's templates are given."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from relc.circuit.program import Bounds, Fault, Program
 from relc.circuit.schedule import Schedule, schedule
 from relc.circuit.statements import Accept, Run, Statement, size
 from relc.emit import bounds, names, translate
+from relc.emit.banner import Banner
 from relc.emit.spelling import Spelling
 
 _MOST_VECTORISED = 12_000
@@ -33,6 +34,7 @@ class Extras:
     monitor: Monitor | None = None
     gradient: Program | None = None
     bounds: Bounds | None = None
+    banner: Banner = field(default_factory=Banner, kw_only=True)
 
 
 class Functions(NamedTuple):
@@ -177,6 +179,7 @@ def common(
         ],
         "routines": translate.routines(routines, spelling, program.precision),
         "limits": spelling.limits,
+        "digest": extras.banner.digest,
         "batch": extras.batch,
         "monitor": monitor,
     }

@@ -200,7 +200,8 @@ class Model:
     services: Services = field(default_factory=dict)
     requests: tuple[Request, ...] = ()
     is_timed: bool = False  # in continuous time: weights are rates, and state rewards are per time
-    source: Source | None = None  # the text that declares it, apart from any that it imports
+    sources: tuple[Source, ...] = ()  # its own text, those that it imports, and its properties'
+    flags: tuple[tuple[str, str], ...] = ()  # how it was read, as a command line would say
     places: Mapping[str, Position] = field(default_factory=dict)  # of its states and services
     painter: ClassVar[Callable[[Model], str] | None] = None  # set by the API, which can draw
 

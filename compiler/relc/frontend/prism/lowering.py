@@ -123,7 +123,7 @@ def _lower(
         properties=properties,
         warnings=findings.finish(),
         is_timed=is_timed,
-        source=declared.source,
+        sources=(declared.source,),
     )
 
 

@@ -71,6 +71,7 @@ class Property(NamedTuple):
 @dataclass
 class Declarations:
     source: Source
+    imported: list[Source] = field(default_factory=list)
     headings: list[Node] = field(default_factory=list)
     parameters: list[Parameter] = field(default_factory=list)
     constants: list[Definition] = field(default_factory=list)

@@ -96,7 +96,7 @@ class _Lowering:
             services=self._services.found,
             requests=tuple(self._requests.values()),
             is_timed=self._is_timed,
-            source=declared.source,
+            sources=(declared.source, *declared.imported),
             places={name: node.at for name, node in scope.atom_names.items()},
         )
         claims = temporal.Lowering(

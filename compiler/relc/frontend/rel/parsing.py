@@ -66,6 +66,7 @@ def parse(source: Source, buffers: Mapping[str, str]) -> Declarations:
                 continue
             with files.opened(reader.trees.build(declaration.path)) as imported:
                 if imported:
+                    found.imported.append(imported)
                     read(imported)
 
     read(source)

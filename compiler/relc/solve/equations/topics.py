@@ -50,6 +50,6 @@ class Topics:
 
     def _place(self, at: Position) -> str:
         """No folder is named, so that the code is the same wherever it is generated."""
-        if at.source is self._model.source:
+        if at.source in self._model.sources[:1]:
             return f"line {at.line}"
         return f"line {at.line} of {PurePath(at.source.name).name}"

@@ -151,7 +151,7 @@ def _quotient(model: Model, block: Indices, pinned: Collection[State]) -> Model:
         ),
         is_timed=model.is_timed,
         services=model.services,
-        source=model.source,
+        sources=model.sources,
         places=model.places,
     )
 
