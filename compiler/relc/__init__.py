@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     # isort: off
     from relc.api.allocating import Allocation as Allocation, allocate as allocate
     from relc.api.bounding import Bounds as Bounds, bounds as bounds
-    from relc.api.checking import Check as Check, check as check
+    from relc.api.checking import Check as Check, Checks as Checks, check as check
     from relc.api.compiling import Compilation as Compilation, compile as compile
     from relc.api.converting import Conversion as Conversion, convert as convert
     from relc.api.evaluating import Batch as Batch, Evaluation as Evaluation, Result as Result
@@ -41,7 +41,7 @@ else:
         for module, names in {
             "api.allocating": "Allocation allocate",
             "api.bounding": "Bounds bounds",
-            "api.checking": "Check check",
+            "api.checking": "Check Checks check",
             "api.compiling": "Compilation compile",
             "api.converting": "Conversion convert",
             "api.evaluating": "Batch Evaluation Result eval evaluate",

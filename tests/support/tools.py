@@ -13,8 +13,11 @@ PACKAGES = {
     "c++": "g++",
     "chromium": "chromium",
     "clang": "clang",
+    "cmake": "cmake",
     "dot": "graphviz",
     "gcc": "gcc",
+    "gradle": "gradle",
+    "ninja": "ninja-build",
     "qemu-system-arm": "qemu-system-arm",
     "simavr": "simavr",
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 from relc.analysis.bounds import regions
 from relc.analysis.bounds.search import rounded_up
@@ -15,6 +15,8 @@ from relc.api import arguments, wording
 from relc.api.arguments import DateOrder, File, Names, Number, Table, Values, number, several
 from relc.api.calls import command, tell, warn
 from relc.api.files import deliver
+from relc.api.junit import Case, noting_errors, refuse_same
+from relc.api.junit import write as write_junit
 from relc.api.loading import Reading, model_of
 from relc.model import properties as pctl
 from relc.model.answers import FINE, UNANSWERED, VIOLATED, Answer, Hidden, Omissible, Record
@@ -82,21 +84,64 @@ def bounds(
     dates: DateOrder | None = None,
     per: str | None = None,
     set: Values | None = None,
+    junit: File | None = None,
     **reading: Unpack[Reading],
 ) -> Bounds:
     """The lowest and highest value of each property, and its verdict, over a whole box of inputs.
 
     The box is `within` these ranges, and what the `evidence` allows at `level` (by default 0.95).
     `effort` limits each search, in units of about a millisecond. `plot` is a .png or .svg file.
+    `junit` is a file for the verdicts as JUnit XML, with a test for each requirement.
     """
-    if not within and evidence is None:
-        raise error("give a box, with --within x=0.01:0.03 or with --evidence FILE")
-    if evidence is None and (level, dates, per) != (None, None, None):
-        raise error("--level, --dates and --per are for --evidence; give that, or leave them out")
-    arguments.within("--effort", effort, 1)
-    kind, model, given = arguments.picture_kind(plot), model_of(model, reading), set or {}
-    chosen = _chosen(model, several(property))
-    box = {name: _range(model, name, ends, given) for name, ends in (within or {}).items()}
+    with noting_errors(junit, model):
+        if not within and evidence is None:
+            raise error("give a box, with --within x=0.01:0.03 or with --evidence FILE")
+        if evidence is None and (level, dates, per) != (None, None, None):
+            raise error(
+                "--level, --dates and --per are for --evidence; give that, or leave them out"
+            )
+        arguments.within("--effort", effort, 1)
+        arguments.picture_kind(plot)
+        refuse_same(junit, plot)
+        model = model_of(model, reading)
+        given = _Evidence(evidence, level, dates, per)
+        found = _over_box(model, within or {}, given, several(property), effort, plot, set or {})
+    write_junit(junit, model, {name: _case(each, found) for name, each in found.results.items()})
+    return found
+
+
+class _Evidence(NamedTuple):
+    table: Table | None
+    level: Number | None
+    dates: DateOrder | None
+    per: str | None
+
+
+def _case(found: Range, whole: Bounds) -> Case:
+    ends = " to ".join(wording.outward(end, bool(side)) for side, end in enumerate(found.exact))
+    if found.verdict is None:
+        is_tight = None not in (found.low_at, found.high_at)
+        return Case("pass", ends) if is_tight else Case("error", f"no tight bounds: {ends}")
+    told = found.verdict + f": the value is from {ends}" * bool(ends)
+    if point := found.violated_at:
+        told += "; violated at " + ",".join(f"{name}={float(point[name])!r}" for name in whole.box)
+    if found.verdict == "holds":
+        return Case("pass", told)
+    return Case("error" if found.verdict == "unknown" else "failure", told)
+
+
+def _over_box(
+    model: Model,
+    within: Mapping[str, Ends],
+    observations: _Evidence,
+    names: list[str],
+    effort: int,
+    plot: File | None,
+    given: Values,
+) -> Bounds:
+    evidence, level, dates, per = observations
+    kind, chosen = arguments.picture_kind(plot), _chosen(model, names)
+    box = {name: _range(model, name, ends, given) for name, ends in within.items()}
     observed, sureness, settled = dict[str, Observed](), None, [*box, *given]
     if evidence is not None:
         from relc.api import observing

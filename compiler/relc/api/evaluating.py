@@ -1,7 +1,7 @@
 """Evaluating a model, at one input or at each row of a table."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol, Unpack, overload, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Unpack, overload, runtime_checkable
 
 from relc.analysis.values import evaluation, filters
 from relc.analysis.values.evaluation import Policy
@@ -12,8 +12,10 @@ from relc.api.arguments import File, Table, Values, table
 from relc.api.calls import command, tell
 from relc.api.columns import Columns, columns_of, csv_of
 from relc.api.files import deliver
+from relc.api.junit import Case, noting_errors, refuse_same
+from relc.api.junit import write as write_junit
 from relc.api.loading import Reading, asked_of, model_of
-from relc.api.wording import number
+from relc.api.wording import count, number
 from relc.model import limits
 from relc.model.answers import FINE, UNANSWERED, VIOLATED, Answer, Hidden
 from relc.model.diagnostics import Diagnostic, error
@@ -139,6 +141,7 @@ def eval(
     set: Values | None = None,
     exact: bool = False,
     policy: bool = False,
+    junit: File | None = None,
     **reading: Unpack[Reading],
 ) -> Evaluation: ...
 @overload
@@ -148,6 +151,7 @@ def eval(
     inputs: Table,
     set: Values | None = None,
     out: File | Stream | None = None,
+    junit: File | None = None,
     **reading: Unpack[Reading],
 ) -> Batch: ...
 @command
@@ -159,21 +163,59 @@ def eval(
     policy: bool = False,
     inputs: Table | None = None,
     out: File | Stream | None = None,
+    junit: File | None = None,
     **reading: Unpack[Reading],
 ) -> Evaluation | Batch:
     """The requirements and queries at the values in `set`, or at each row of `inputs`.
 
     With `out`, a path or an open text file, the rows stream there as CSV in constant memory.
+    `junit` is a file for the verdicts as JUnit XML, with a test for each requirement.
     """
-    if out is not None if inputs is None else exact or policy:
-        raise error("--out goes with --inputs, and --exact and --policy go without it; drop one")
-    model = (model_of if policy else asked_of)(model, reading, values=set)
-    if inputs is None:
-        return evaluate(model, set, exact=exact, policy=policy)
-    return _each_row(model, inputs, set or {}, out)
+    with noting_errors(junit, model):
+        if out is not None if inputs is None else exact or policy:
+            raise error(
+                "--out goes with --inputs, and --exact and --policy go without it; drop one"
+            )
+        refuse_same(junit, None if isinstance(out, Stream) else out)
+        model = (model_of if policy else asked_of)(model, reading, values=set)
+        if inputs is not None:
+            return _each_row(model, inputs, set or {}, out, junit)
+        found = evaluate(model, set, exact=exact, policy=policy)
+    write_junit(junit, model, {name: _case(result) for name, result in found.results.items()})
+    return found
 
 
-def _each_row(model: Model, inputs: Table, given: Values, out: File | Stream | None) -> Batch:
+class Tally(NamedTuple):
+    """The rows that violate one requirement."""
+
+    rows: int = 0
+    first: int = 0
+
+
+def _case(result: Result) -> Case:
+    if result.error:
+        return Case("error", result.error)
+    value = "" if result.value is None else number(result.value)
+    if result.holds is None:
+        return Case("pass", value)
+    told = ("holds" if result.holds else "violated") + f": the value is {value}" * bool(value)
+    return Case("pass" if result.holds else "failure", told)
+
+
+def _rows_case(total: int, violating: Tally, invalid: int, problems: list[Diagnostic]) -> Case:
+    if violating.rows:
+        rows = f"{violating.rows:,} of {count(total, 'row')}"
+        return Case("failure", f"violated in {rows}, first in row {violating.first}")
+    if invalid:
+        return Case(
+            "error", f"no answer in {invalid:,} of {count(total, 'row')}; {problems[0].message}"
+        )
+    return Case("pass", f"holds in {count(total, 'row')}") if total else Case("error", "no rows")
+
+
+def _each_row(
+    model: Model, inputs: Table, given: Values, out: File | Stream | None, junit: File | None
+) -> Batch:
     from relc.analysis.values.batches import Rows
     from relc.records import tables
 
@@ -184,6 +226,7 @@ def _each_row(model: Model, inputs: Table, given: Values, out: File | Stream | N
     names, layout = tuple(p.name for p in model.properties), tuple(model.ranges)
     problems: list[Diagnostic] = []
     total = passed = invalid = 0
+    tallies = {p.name: Tally() for p in model.properties if p.is_requirement}
 
     def chunks() -> Iterator[dict[str, list[Any]]]:
         nonlocal total, passed, invalid
@@ -196,6 +239,10 @@ def _each_row(model: Model, inputs: Table, given: Values, out: File | Stream | N
             arrays = dict(zip(rows.names, values, strict=True))
             for name, value, holds in zip(names, batch.values, batch.holds, strict=True):
                 arrays |= {f"{name}.value": value, f"{name}.holds": holds}
+                if junit is not None and name in tallies:
+                    bad = [lines[k] for k, x in enumerate(holds) if not (x or k in batch.errors)]
+                    known = tallies[name]
+                    tallies[name] = Tally(known.rows + len(bad), known.first or min(bad, default=0))
             yield columns_of(model, arrays, batch)
 
     source = table("inputs", inputs)
@@ -210,6 +257,8 @@ def _each_row(model: Model, inputs: Table, given: Values, out: File | Stream | N
                 for name, column in chunk.items():
                     kept.setdefault(name, []).extend(column)
     tell([*problems, *missed_targets(model).values()])
+    cases = {name: _rows_case(total, x, invalid, problems) for name, x in tallies.items()}
+    write_junit(junit, model, cases)
     return Batch(
         columns=kept,
         rows=total,

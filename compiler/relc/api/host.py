@@ -1,6 +1,7 @@
 """What a program that shows a run as it goes needs, beside the public functions."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -28,3 +29,10 @@ def require(extra: str) -> None:
     library, purpose = _EXTRAS[extra]
     if find_spec(library) is None:
         raise error(f"{purpose} needs {library}; install it with: pip install 'relc[{extra}]'")
+
+
+def noting_errors(junit: str | None, model: str) -> AbstractContextManager[None]:
+    """Around a host's own reading of flags, so that an error there reaches the JUnit XML too."""
+    from relc.api import junit as report
+
+    return report.noting_errors(junit, model)

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 import relc
+from relc.api import host
 from relc.api.wording import number, outward
 from relc.cli import terminal
 from relc.cli.evidence import DateOrder
-from relc.cli.options import Json, ModelFile, Set, assignments, choice, names
+from relc.cli.options import Json, JUnit, ModelFile, Set, assignments, choice, names
 
 _MOST_LISTED = 8
 
@@ -45,13 +46,20 @@ def bounds(
         str | None, typer.Option(metavar="UNIT", help="The unit of time of the rates, such as h.")
     ] = None,
     values: Set = None,
+    junit: JUnit = None,
     as_json: Json = False,
 ) -> int:
     """Prove the lowest and highest values, and the verdicts, over ranges of the parameters."""
+    with host.noting_errors(junit, file.path):
+        box, given, reading = (
+            assignments("--within", within),
+            assignments("--set", values),
+            file.reading,
+        )
     with terminal.working("Bounding"):
         found = relc.bounds(
             file.path,
-            within=assignments("--within", within),
+            within=box,
             evidence=evidence[0] if evidence and len(evidence) == 1 else evidence or None,
             level=level,
             property=names(chosen),
@@ -59,8 +67,9 @@ def bounds(
             plot=plot,
             dates=choice(dates),
             per=per,
-            set=assignments("--set", values),
-            **file.reading,
+            set=given,
+            junit=junit,
+            **reading,
         )
     return terminal.finish(found, as_json, _print_bounds)
 

@@ -7,19 +7,45 @@ from typing import Annotated, Any
 import typer
 
 import relc
-from relc.api.wording import count, number, readable
+from relc.api import host
+from relc.api.wording import count, number, printable, readable
 from relc.cli import terminal
-from relc.cli.options import Json, ModelFile, Set, ShowPolicy, assignments, choice
+from relc.cli.options import (
+    Json,
+    JUnit,
+    ModelFile,
+    Set,
+    ShowPolicy,
+    assignments,
+    choice,
+)
 
 
-def check(file: ModelFile, as_json: Json = False) -> int:
-    """Find the mistakes in a model."""
+def check(
+    file: ModelFile,
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[MODEL]...", help="More files to check.", show_default=False),
+    ] = None,
+    as_json: Json = False,
+) -> int:
+    """Find the mistakes in one model, or in several."""
+    if more:
+        with terminal.working("Checking"):
+            each = relc.check([file.path, *more], **file.reading)
+        return terminal.finish(each, as_json, _print_checks)
     with terminal.working("Checking"):
         found = relc.check(file.path, **file.reading)
-    return terminal.finish(found, as_json, _print_check)
+    return terminal.finish(found, as_json, lambda valid: print(_summary(valid)))
 
 
-def _print_check(found: "relc.Check") -> None:
+def _print_checks(found: "relc.Checks") -> None:
+    for each in found.results:
+        otherwise = "has mistakes" if each.error else f"checked as a part of {each.part_of}"
+        print(printable(f"{each.file}: {_summary(each.check) if each.check else otherwise}"))
+
+
+def _summary(found: "relc.Check") -> str:
     parts = [
         *[count(found.services, "service")] * bool(found.services),
         count(found.states, "state"),
@@ -28,7 +54,7 @@ def _print_check(found: "relc.Check") -> None:
         count(found.queries, "query", "queries"),
         *[count(found.specifications, "specification")] * bool(found.specifications),
     ]
-    print(f"{found.model} is valid: {', '.join(parts)}")
+    return f"{found.model} is valid: {', '.join(parts)}"
 
 
 def evaluate(
@@ -43,15 +69,17 @@ def evaluate(
     out: Annotated[
         str | None, typer.Option("--out", metavar="FILE.csv", help="Where the rows of --inputs go.")
     ] = None,
+    junit: JUnit = None,
     as_json: Json = False,
 ) -> int:
     """Evaluate the requirements and queries at given parameter values."""
-    given = assignments("--set", values)
+    with host.noting_errors(junit, file.path):
+        given, reading = assignments("--set", values), file.reading
     streams = bool(inputs) and not (out or as_json)
-    rows: dict[str, Any] = {"inputs": inputs or None, "out": out or None}
+    rows: dict[str, Any] = {"inputs": inputs or None, "out": out or None, "junit": junit}
     rows |= {"out": sys.stdout} if streams else {}
     with terminal.working("Evaluating", prints=streams):
-        found = relc.eval(file.path, set=given, exact=exact, policy=policy, **rows | file.reading)
+        found = relc.eval(file.path, set=given, exact=exact, policy=policy, **rows | reading)
     if streams:
         return found.status
     return terminal.finish(found, as_json, None if inputs else _print_evaluation)
@@ -154,6 +182,12 @@ def compile_model(
         bool,
         typer.Option("--skip-unsupported", help="Leave out the properties that are out of reach."),
     ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Write nothing, and fail if the files are stale.")
+    ] = False,
+    depfile: Annotated[
+        str | None, typer.Option(metavar="FILE.d", help="List the inputs, for make or Ninja.")
+    ] = None,
     as_json: Json = False,
 ) -> int:
     """Write a standalone evaluator in Python, C or Java."""
@@ -172,12 +206,18 @@ def compile_model(
             prior_weight=prior_weight,
             forgetting=forgetting,
             skip_unsupported=skip_unsupported,
+            check=check,
+            depfile=depfile,
             **file.reading,
         )
     return terminal.finish(made, as_json, _print_compilation)
 
 
 def _print_compilation(made: "relc.Compilation") -> None:
+    if made.stale is not None:
+        state = f"{len(made.stale)} of {count(len(made.files), 'file')} stale"
+        print(f"{made.model}: {state}" if made.stale else f"{made.model} is up to date")
+        return
     print(f"Compiled {made.model}")
     rows = [
         ("states", f"{made.states:,}"),

@@ -22,6 +22,9 @@ Set = Annotated[
 ShowPolicy = Annotated[
     bool, typer.Option("--policy", help="Show a choice of actions that attains each value.")
 ]
+JUnit = Annotated[
+    str | None, typer.Option("--junit", metavar="FILE.xml", help="Write the verdicts as JUnit XML.")
+]
 Alpha = Annotated[
     str | None, typer.Option(metavar="RISK", help="The chance of rejecting a good component.")
 ]
