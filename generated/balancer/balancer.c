@@ -6,6 +6,8 @@
  */
 #include "balancer.h"
 
+#include <stddef.h>
+
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
@@ -16,7 +18,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char balancer_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define BALANCER_LEAST 5e-324
@@ -25,17 +26,19 @@ typedef char balancer_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ?
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool balancer_is_ieee(void) {
+    typedef char balancer_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(balancer_needs_64_bit_constants_or_relc_real_float);
     static const double least = BALANCER_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int balancer_compute(const balancer_params *in, balancer_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->r1 && in->r1 <= 1.0)) {
         return BALANCER_RANGE_r1;
@@ -93,9 +96,9 @@ static int balancer_compute(const balancer_params *in, balancer_results *out, do
 }
 
 int balancer_evaluate(const balancer_params *in, balancer_results *out, balancer_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = balancer_is_ieee() ? balancer_compute(in, out, w) : BALANCER_ARITHMETIC;
-    if (status > BALANCER_OK) {
+if (status > BALANCER_OK) {
         out->safe.value = BALANCER_NAN;
         out->safe.holds = false;
         out->worst.value = BALANCER_NAN;

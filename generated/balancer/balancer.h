@@ -79,13 +79,19 @@ int balancer_evaluate(const balancer_params *in, balancer_results *out, balancer
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *balancer_message(int status) {
     switch (status) {
-    case BALANCER_OK: return "ok";
-    case BALANCER_RANGE_r1: return "parameter r1 must be in [0, 1]";
-    case BALANCER_RANGE_r2: return "parameter r2 must be in [0, 1]";
-    case BALANCER_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case BALANCER_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
-        "regrouped; build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case BALANCER_OK:
+        return "ok";
+    case BALANCER_RANGE_r1:
+        return "parameter r1 must be in [0, 1]";
+    case BALANCER_RANGE_r2:
+        return "parameter r2 must be in [0, 1]";
+    case BALANCER_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case BALANCER_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

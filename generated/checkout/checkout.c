@@ -6,6 +6,8 @@
  */
 #include "checkout.h"
 
+#include <stddef.h>
+
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
@@ -16,7 +18,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char checkout_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define CHECKOUT_LEAST 5e-324
@@ -25,17 +26,19 @@ typedef char checkout_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ?
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool checkout_is_ieee(void) {
+    typedef char checkout_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(checkout_needs_64_bit_constants_or_relc_real_float);
     static const double least = CHECKOUT_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int checkout_compute(const checkout_params *in, checkout_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->buy && in->buy <= 1.0)) {
         return CHECKOUT_RANGE_buy;
@@ -83,9 +86,9 @@ static int checkout_compute(const checkout_params *in, checkout_results *out, do
 }
 
 int checkout_evaluate(const checkout_params *in, checkout_results *out, checkout_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = checkout_is_ieee() ? checkout_compute(in, out, w) : CHECKOUT_ARITHMETIC;
-    if (status > CHECKOUT_OK) {
+if (status > CHECKOUT_OK) {
         out->few_lost.value = CHECKOUT_NAN;
         out->few_lost.holds = false;
         out->ok = false;

@@ -74,14 +74,21 @@ int checkout_evaluate(const checkout_params *in, checkout_results *out, checkout
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *checkout_message(int status) {
     switch (status) {
-    case CHECKOUT_OK: return "ok";
-    case CHECKOUT_RANGE_buy: return "parameter buy must be in [0, 1]";
-    case CHECKOUT_RANGE_provider: return "parameter provider must be in [0, 1]";
-    case CHECKOUT_RANGE_again: return "parameter again must be in [0, 1]";
-    case CHECKOUT_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case CHECKOUT_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
-        "regrouped; build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case CHECKOUT_OK:
+        return "ok";
+    case CHECKOUT_RANGE_buy:
+        return "parameter buy must be in [0, 1]";
+    case CHECKOUT_RANGE_provider:
+        return "parameter provider must be in [0, 1]";
+    case CHECKOUT_RANGE_again:
+        return "parameter again must be in [0, 1]";
+    case CHECKOUT_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case CHECKOUT_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

@@ -19,7 +19,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char cheung_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define CHEUNG_LEAST 5e-324
@@ -29,7 +28,9 @@ typedef char cheung_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -
 /* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
  * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
 static inline int cheung_outside(const double *values, int count, double high) {
-    union { double real; uint64_t bits; } limit, value;
+    typedef union { double real; uint64_t bits; } cheung_pun;
+    cheung_pun limit;
+    cheung_pun value;
     limit.real = high;
 #ifndef __OPTIMIZE_SIZE__
     uint64_t signs = 0u;
@@ -56,17 +57,19 @@ static inline int cheung_outside(const double *values, int count, double high) {
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool cheung_is_ieee(void) {
+    typedef char cheung_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(cheung_needs_64_bit_constants_or_relc_real_float);
     static const double least = CHEUNG_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int cheung_compute(const cheung_params *in, cheung_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     {
         const double given[10] = {in->r1, in->r2, in->r3, in->r4, in->r5, in->r6, in->r7, in->r8,
@@ -189,9 +192,9 @@ static int cheung_compute(const cheung_params *in, cheung_results *out, double *
 }
 
 int cheung_evaluate(const cheung_params *in, cheung_results *out, cheung_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = cheung_is_ieee() ? cheung_compute(in, out, w) : CHEUNG_ARITHMETIC;
-    if (status > CHEUNG_OK) {
+if (status > CHEUNG_OK) {
         out->reliable.value = CHEUNG_NAN;
         out->reliable.holds = false;
         out->ok = false;

@@ -86,21 +86,35 @@ int cheung_evaluate(const cheung_params *in, cheung_results *out, cheung_workspa
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *cheung_message(int status) {
     switch (status) {
-    case CHEUNG_OK: return "ok";
-    case CHEUNG_RANGE_r1: return "parameter r1 must be in [0, 1]";
-    case CHEUNG_RANGE_r2: return "parameter r2 must be in [0, 1]";
-    case CHEUNG_RANGE_r3: return "parameter r3 must be in [0, 1]";
-    case CHEUNG_RANGE_r4: return "parameter r4 must be in [0, 1]";
-    case CHEUNG_RANGE_r5: return "parameter r5 must be in [0, 1]";
-    case CHEUNG_RANGE_r6: return "parameter r6 must be in [0, 1]";
-    case CHEUNG_RANGE_r7: return "parameter r7 must be in [0, 1]";
-    case CHEUNG_RANGE_r8: return "parameter r8 must be in [0, 1]";
-    case CHEUNG_RANGE_r9: return "parameter r9 must be in [0, 1]";
-    case CHEUNG_RANGE_r10: return "parameter r10 must be in [0, 1]";
-    case CHEUNG_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case CHEUNG_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
-        "build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case CHEUNG_OK:
+        return "ok";
+    case CHEUNG_RANGE_r1:
+        return "parameter r1 must be in [0, 1]";
+    case CHEUNG_RANGE_r2:
+        return "parameter r2 must be in [0, 1]";
+    case CHEUNG_RANGE_r3:
+        return "parameter r3 must be in [0, 1]";
+    case CHEUNG_RANGE_r4:
+        return "parameter r4 must be in [0, 1]";
+    case CHEUNG_RANGE_r5:
+        return "parameter r5 must be in [0, 1]";
+    case CHEUNG_RANGE_r6:
+        return "parameter r6 must be in [0, 1]";
+    case CHEUNG_RANGE_r7:
+        return "parameter r7 must be in [0, 1]";
+    case CHEUNG_RANGE_r8:
+        return "parameter r8 must be in [0, 1]";
+    case CHEUNG_RANGE_r9:
+        return "parameter r9 must be in [0, 1]";
+    case CHEUNG_RANGE_r10:
+        return "parameter r10 must be in [0, 1]";
+    case CHEUNG_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case CHEUNG_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

@@ -91,15 +91,23 @@ int messaging_evaluate(const messaging_params *in, messaging_results *out,
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *messaging_message(int status) {
     switch (status) {
-    case MESSAGING_OK: return "ok";
-    case MESSAGING_RANGE_x: return "parameter x must be in [0, 1]";
-    case MESSAGING_RANGE_y: return "parameter y must be in [0, 1]";
-    case MESSAGING_RANGE_z: return "parameter z must be in [0, 1]";
-    case MESSAGING_ARCS_Login: return "the arcs of state Login are negative or do not sum to 1";
-    case MESSAGING_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case MESSAGING_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
-        "regrouped; build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case MESSAGING_OK:
+        return "ok";
+    case MESSAGING_RANGE_x:
+        return "parameter x must be in [0, 1]";
+    case MESSAGING_RANGE_y:
+        return "parameter y must be in [0, 1]";
+    case MESSAGING_RANGE_z:
+        return "parameter z must be in [0, 1]";
+    case MESSAGING_ARCS_Login:
+        return "the arcs of state Login are negative or do not sum to 1";
+    case MESSAGING_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case MESSAGING_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

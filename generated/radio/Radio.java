@@ -165,24 +165,24 @@ public final class Radio {
 
     /* exp(x) - 1, for x within 1/2 of 0. */
     private static double nearZero(double x) {
-        double z = 0.0, odd = 0.0, even = 0.0, rest = 0.0;
-        z = x * x;
-        odd = x * z * (0.030303030303030304 + z * 0.00012626262626262626);
-        even = z * (0.11363636363636363 + z * (0.0012626262626262627 + z * 1.5031265031265033e-06));
-        rest = 0.5 * (x + odd) - even;
+        double z = x * x;
+        double odd = x * z * (0.030303030303030304 + z * 0.00012626262626262626);
+        double even = z * (0.11363636363636363
+                + z * (0.0012626262626262627 + z * 1.5031265031265033e-06));
+        double rest = 0.5 * (x + odd) - even;
         return x + (x * rest + odd) / (1.0 - rest);
     }
 
     /* exp(x). */
     private static double exponential(double x) {
-        int n = 0;
-        double y = 0.0, factor = 0.0;
         if (!(x > -1400.0 && x < 1400.0)) {
             return x < 0.0 ? 0.0 : x * INFINITY;
         }
-        n = (int)(x * 1.4426950408889634 + 1.5 / EPSILON - 1.5 / EPSILON);
-        y = 1.0 + nearZero(x - (double)n * 0.693359375 - (double)n * -0.00021219444005469057);
-        factor = 0.5;
+        double nearest = x * 1.4426950408889634 + 1.5 / EPSILON - 1.5 / EPSILON;
+        int n = (int)nearest;
+        double y = 1.0 + nearZero(x - (double)n * 0.693359375
+                - (double)n * -0.00021219444005469057);
+        double factor = 0.5;
         n = -n;
         if (n < 0) {
             factor = 2.0;

@@ -31,7 +31,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char radio_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define RADIO_LEAST 5e-324
@@ -44,35 +43,37 @@ typedef char radio_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool radio_is_ieee(void) {
+    typedef char radio_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(radio_needs_64_bit_constants_or_relc_real_float);
     static const double least = RADIO_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 /* exp(x) - 1, for x within 1/2 of 0. */
 static double radio_near_zero(double x) {
-    double z = 0.0, odd = 0.0, even = 0.0, rest = 0.0;
-    z = x * x;
-    odd = x * z * (0.030303030303030304 + z * 0.00012626262626262626);
-    even = z * (0.11363636363636363 + z * (0.0012626262626262627 + z * 1.5031265031265033e-06));
-    rest = 0.5 * (x + odd) - even;
+    double z = x * x;
+    double odd = x * z * (0.030303030303030304 + z * 0.00012626262626262626);
+    double even = z * (0.11363636363636363
+            + z * (0.0012626262626262627 + z * 1.5031265031265033e-06));
+    double rest = 0.5 * (x + odd) - even;
     return x + (x * rest + odd) / (1.0 - rest);
 }
 
 /* exp(x). */
 static double radio_exponential(double x) {
-    int_fast32_t n = 0;
-    double y = 0.0, factor = 0.0;
     if (!(x > -1400.0 && x < 1400.0)) {
         return x < 0.0 ? 0.0 : x * RADIO_INFINITY;
     }
-    n = (int_fast32_t)(x * 1.4426950408889634 + 1.5 / RADIO_EPSILON - 1.5 / RADIO_EPSILON);
-    y = 1.0 + radio_near_zero(x - (double)n * 0.693359375 - (double)n * -0.00021219444005469057);
-    factor = 0.5;
+    double nearest = x * 1.4426950408889634 + 1.5 / RADIO_EPSILON - 1.5 / RADIO_EPSILON;
+    int_fast32_t n = (int_fast32_t)nearest;
+    double y = 1.0 + radio_near_zero(x - (double)n * 0.693359375
+            - (double)n * -0.00021219444005469057);
+    double factor = 0.5;
     n = -n;
     if (n < 0) {
         factor = 2.0;
@@ -91,7 +92,7 @@ static double radio_exponential(double x) {
 }
 
 static int radio_compute(const radio_params *in, radio_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     if (!(-120.0 <= in->rssi && in->rssi <= 0.0)) {
         return RADIO_RANGE_rssi;
@@ -158,9 +159,9 @@ static int radio_compute(const radio_params *in, radio_results *out, double *w) 
 }
 
 int radio_evaluate(const radio_params *in, radio_results *out, radio_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = radio_is_ieee() ? radio_compute(in, out, w) : RADIO_ARITHMETIC;
-    if (status > RADIO_OK) {
+if (status > RADIO_OK) {
         out->delivered.value = RADIO_NAN;
         out->delivered.holds = false;
         out->milliseconds.value = RADIO_NAN;

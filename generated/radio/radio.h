@@ -74,14 +74,21 @@ int radio_evaluate(const radio_params *in, radio_results *out, radio_workspace *
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *radio_message(int status) {
     switch (status) {
-    case RADIO_OK: return "ok";
-    case RADIO_RANGE_rssi: return "parameter rssi must be in [-120, 0]";
-    case RADIO_RANGE_again: return "parameter again must be a whole number in 0..7";
-    case RADIO_WHOLE_again: return "parameter again must be a whole number";
-    case RADIO_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case RADIO_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
-        "build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case RADIO_OK:
+        return "ok";
+    case RADIO_RANGE_rssi:
+        return "parameter rssi must be in [-120, 0]";
+    case RADIO_RANGE_again:
+        return "parameter again must be a whole number in 0..7";
+    case RADIO_WHOLE_again:
+        return "parameter again must be a whole number";
+    case RADIO_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case RADIO_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

@@ -64,7 +64,8 @@ def _run_exponential(x: float) -> float:
     """exp(x)."""
     if not (x > -1400.0 and x < 1400.0):
         return 0.0 if x < 0.0 else x * _INFINITY
-    n = int(x * 1.4426950408889634 + 1.5 / _EPSILON - 1.5 / _EPSILON)
+    nearest = x * 1.4426950408889634 + 1.5 / _EPSILON - 1.5 / _EPSILON
+    n = int(nearest)
     y = 1.0 + _run_near_zero(x - float(n) * 0.693359375 - float(n) * -0.00021219444005469057)
     factor = 0.5
     n = -n

@@ -6,6 +6,8 @@
  */
 #include "retry.h"
 
+#include <stddef.h>
+
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
@@ -16,7 +18,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char retry_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define RETRY_LEAST 5e-324
@@ -27,17 +28,19 @@ typedef char retry_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool retry_is_ieee(void) {
+    typedef char retry_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(retry_needs_64_bit_constants_or_relc_real_float);
     static const double least = RETRY_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int retry_compute(const retry_params *in, retry_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->ok && in->ok <= 1.0)) {
         return RETRY_RANGE_ok;
@@ -173,9 +176,9 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
 }
 
 int retry_evaluate(const retry_params *in, retry_results *out, retry_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = retry_is_ieee() ? retry_compute(in, out, w) : RETRY_ARITHMETIC;
-    if (status > RETRY_OK) {
+if (status > RETRY_OK) {
         out->cheap.value = RETRY_NAN;
         out->cheap.holds = false;
         out->to_done.value = RETRY_NAN;

@@ -86,14 +86,21 @@ int retry_evaluate(const retry_params *in, retry_results *out, retry_workspace *
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *retry_message(int status) {
     switch (status) {
-    case RETRY_OK: return "ok";
-    case RETRY_RANGE_ok: return "parameter ok must be in [0, 1]";
-    case RETRY_RANGE_persist: return "parameter persist must be in [0, 1]";
-    case RETRY_RANGE_price: return "parameter price must be in [0, 100]";
-    case RETRY_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case RETRY_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
-        "build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case RETRY_OK:
+        return "ok";
+    case RETRY_RANGE_ok:
+        return "parameter ok must be in [0, 1]";
+    case RETRY_RANGE_persist:
+        return "parameter persist must be in [0, 1]";
+    case RETRY_RANGE_price:
+        return "parameter price must be in [0, 100]";
+    case RETRY_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case RETRY_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

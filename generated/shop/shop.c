@@ -19,7 +19,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char shop_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define SHOP_LEAST 5e-324
@@ -29,7 +28,9 @@ typedef char shop_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 
 /* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
  * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
 static inline int shop_outside(const double *values, int count, double high) {
-    union { double real; uint64_t bits; } limit, value;
+    typedef union { double real; uint64_t bits; } shop_pun;
+    shop_pun limit;
+    shop_pun value;
     limit.real = high;
 #ifndef __OPTIMIZE_SIZE__
     uint64_t signs = 0u;
@@ -56,17 +57,19 @@ static inline int shop_outside(const double *values, int count, double high) {
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool shop_is_ieee(void) {
+    typedef char shop_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(shop_needs_64_bit_constants_or_relc_real_float);
     static const double least = SHOP_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int shop_compute(const shop_params *in, shop_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     {
         const double given[11] = {in->f_catalog, in->f_cart, in->f_store, in->f_currency,
@@ -267,9 +270,9 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
 }
 
 int shop_evaluate(const shop_params *in, shop_results *out, shop_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = shop_is_ieee() ? shop_compute(in, out, w) : SHOP_ARITHMETIC;
-    if (status > SHOP_OK) {
+if (status > SHOP_OK) {
         out->browsing.value = SHOP_NAN;
         out->browsing.holds = false;
         out->ordering.value = SHOP_NAN;

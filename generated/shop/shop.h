@@ -100,24 +100,41 @@ int shop_evaluate(const shop_params *in, shop_results *out, shop_workspace *work
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *shop_message(int status) {
     switch (status) {
-    case SHOP_OK: return "ok";
-    case SHOP_RANGE_f_catalog: return "parameter f_catalog must be in [0, 1]";
-    case SHOP_RANGE_f_cart: return "parameter f_cart must be in [0, 1]";
-    case SHOP_RANGE_f_store: return "parameter f_store must be in [0, 1]";
-    case SHOP_RANGE_f_currency: return "parameter f_currency must be in [0, 1]";
-    case SHOP_RANGE_f_card: return "parameter f_card must be in [0, 1]";
-    case SHOP_RANGE_f_wallet: return "parameter f_wallet must be in [0, 1]";
-    case SHOP_RANGE_f_ads: return "parameter f_ads must be in [0, 1]";
-    case SHOP_RANGE_f_mail: return "parameter f_mail must be in [0, 1]";
-    case SHOP_RANGE_d_zone: return "parameter d_zone must be in [0, 1]";
-    case SHOP_RANGE_d_store: return "parameter d_store must be in [0, 1]";
-    case SHOP_RANGE_d_card: return "parameter d_card must be in [0, 1]";
-    case SHOP_RANGE_again: return "parameter again must be a whole number in 0..5";
-    case SHOP_WHOLE_again: return "parameter again must be a whole number";
-    case SHOP_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case SHOP_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
-        "build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case SHOP_OK:
+        return "ok";
+    case SHOP_RANGE_f_catalog:
+        return "parameter f_catalog must be in [0, 1]";
+    case SHOP_RANGE_f_cart:
+        return "parameter f_cart must be in [0, 1]";
+    case SHOP_RANGE_f_store:
+        return "parameter f_store must be in [0, 1]";
+    case SHOP_RANGE_f_currency:
+        return "parameter f_currency must be in [0, 1]";
+    case SHOP_RANGE_f_card:
+        return "parameter f_card must be in [0, 1]";
+    case SHOP_RANGE_f_wallet:
+        return "parameter f_wallet must be in [0, 1]";
+    case SHOP_RANGE_f_ads:
+        return "parameter f_ads must be in [0, 1]";
+    case SHOP_RANGE_f_mail:
+        return "parameter f_mail must be in [0, 1]";
+    case SHOP_RANGE_d_zone:
+        return "parameter d_zone must be in [0, 1]";
+    case SHOP_RANGE_d_store:
+        return "parameter d_store must be in [0, 1]";
+    case SHOP_RANGE_d_card:
+        return "parameter d_card must be in [0, 1]";
+    case SHOP_RANGE_again:
+        return "parameter again must be a whole number in 0..5";
+    case SHOP_WHOLE_again:
+        return "parameter again must be a whole number";
+    case SHOP_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case SHOP_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

@@ -6,6 +6,8 @@
  */
 #include "three_modules.h"
 
+#include <stddef.h>
+
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
@@ -16,7 +18,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char three_modules_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define THREE_MODULES_LEAST 5e-324
@@ -25,18 +26,21 @@ typedef char three_modules_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool three_modules_is_ieee(void) {
+    typedef char three_modules_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1
+        : 1];
+    (void)sizeof(three_modules_needs_64_bit_constants_or_relc_real_float);
     static const double least = THREE_MODULES_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int three_modules_compute(const three_modules_params *in, three_modules_results *out,
         double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->rA && in->rA <= 1.0)) {
         return THREE_MODULES_RANGE_rA;
@@ -153,10 +157,10 @@ static int three_modules_compute(const three_modules_params *in, three_modules_r
 
 int three_modules_evaluate(const three_modules_params *in, three_modules_results *out,
         three_modules_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = three_modules_is_ieee() ? three_modules_compute(in, out, w)
         : THREE_MODULES_ARITHMETIC;
-    if (status > THREE_MODULES_OK) {
+if (status > THREE_MODULES_OK) {
         out->now.value = THREE_MODULES_NAN;
         out->now.holds = false;
         out->from_a.value = THREE_MODULES_NAN;

@@ -94,19 +94,27 @@ int three_modules_evaluate(const three_modules_params *in, three_modules_results
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *three_modules_message(int status) {
     switch (status) {
-    case THREE_MODULES_OK: return "ok";
-    case THREE_MODULES_RANGE_rA: return "parameter rA must be in [0, 1]";
-    case THREE_MODULES_RANGE_rB: return "parameter rB must be in [0, 1]";
-    case THREE_MODULES_RANGE_rC: return "parameter rC must be in [0, 1]";
-    case THREE_MODULES_RANGE_inA: return "parameter inA must be in [0, 1]";
-    case THREE_MODULES_RANGE_inB: return "parameter inB must be in [0, 1]";
-    case THREE_MODULES_ARCS_initial: return "the arcs of the initial distribution are negative or "
-        "do not sum to 1";
-    case THREE_MODULES_UNDERFLOW: return "underflow or overflow: a value cannot be computed "
-        "accurately";
-    case THREE_MODULES_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
-        "regrouped; build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case THREE_MODULES_OK:
+        return "ok";
+    case THREE_MODULES_RANGE_rA:
+        return "parameter rA must be in [0, 1]";
+    case THREE_MODULES_RANGE_rB:
+        return "parameter rB must be in [0, 1]";
+    case THREE_MODULES_RANGE_rC:
+        return "parameter rC must be in [0, 1]";
+    case THREE_MODULES_RANGE_inA:
+        return "parameter inA must be in [0, 1]";
+    case THREE_MODULES_RANGE_inB:
+        return "parameter inB must be in [0, 1]";
+    case THREE_MODULES_ARCS_initial:
+        return "the arcs of the initial distribution are negative or do not sum to 1";
+    case THREE_MODULES_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case THREE_MODULES_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

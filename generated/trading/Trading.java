@@ -235,8 +235,7 @@ public final class Trading {
 
     /* Copies constants into the workspace. */
     private static void load(double[] values, int at, double[] w, int slot, int count) {
-        int i = 0;
-        for (i = 0; i < count; i++) {
+        for (int i = 0; i < count; i++) {
             w[slot + i] = values[at + i];
         }
     }
@@ -256,21 +255,22 @@ public final class Trading {
 
     /* Adds multiples of some values into the workspace. */
     private static void mix(int[] t, int at, double[] k, int start, double[] w) {
-        final int COEFFICIENTS = 1, ENDS = 2, FIRST_VALUE = 0, LEAST_COEFFICIENT = 0;
+        final int COEFFICIENTS = 1;
+        final int ENDS = 2;
+        final int FIRST_VALUE = 0;
+        final int LEAST_COEFFICIENT = 0;
         final int VALUES = 1;
-        int slot = 0, first = 0, i = 0, end = 0, j = 0;
-        double value = 0.0;
-        slot = at + ENDS + t[at + VALUES];
-        first = 0;
-        for (i = 0; i < t[at + VALUES]; i++) {
-            value = w[t[at + FIRST_VALUE] + i];
-            end = t[at + ENDS + i];
+        int slot = at + ENDS + t[at + VALUES];
+        int first = 0;
+        for (int i = 0; i < t[at + VALUES]; i++) {
+            double value = w[t[at + FIRST_VALUE] + i];
+            int end = t[at + ENDS + i];
             if (value * k[start + LEAST_COEFFICIENT] >= LEAST_NORMAL) {
-                for (j = first; j < end; j++) {
+                for (int j = first; j < end; j++) {
                     w[t[slot + j]] += value * k[start + COEFFICIENTS + j];
                 }
             } else if (value > 0.0) {
-                for (j = first; j < end; j++) {
+                for (int j = first; j < end; j++) {
                     w[t[slot + j]] += times(value, k[start + COEFFICIENTS + j]);
                 }
             }
@@ -280,11 +280,9 @@ public final class Trading {
 
     /* Two entries at a time, both read before either is written, so that it vectorises. */
     private static void addMultiple(double[] w, int to, int source, int count, double factor) {
-        int i = 0;
-        double first = 0.0, second = 0.0;
-        for (i = 0; i < count - 1; i += 2) {
-            first = w[to + i] + factor * w[source + i];
-            second = w[to + i + 1] + factor * w[source + i + 1];
+        for (int i = 0; i < count - 1; i += 2) {
+            double first = w[to + i] + factor * w[source + i];
+            double second = w[to + i + 1] + factor * w[source + i + 1];
             w[to + i] = first;
             w[to + i + 1] = second;
         }
@@ -295,57 +293,65 @@ public final class Trading {
 
     /* Solves a sparse linear system without subtraction (Grassmann, Taksar and Heyman). */
     private static void eliminate(int[] t, int at, double[] w) {
-        final int CHOICES = 1, COLUMN = 5, EARNS = 1, EXIT = 8;
-        final int FACTOR = 13, FIRST_ARC = 4, FIRST_LOWER = 6, FIRST_UPPER = 7;
-        final int GAIN = 9, LEAST_FACTOR = 3, LEAVES = 0, PIVOT = 4;
-        final int POLICY = 15, ROW = 12, SIZE = 0, STRIDE = 5;
-        final int TAIL = 14, TRAP = 10, VALUE = 11, VISITS = 2;
-        int size = 0, first_arc = 0, column = 0, first_lower = 0, first_upper = 0;
-        int value = 0, row = 0, factor = 0, tail = 0, i = 0;
-        int c = 0, a = 0, p = 0, k = 0, start = 0;
-        int end = 0, q = 0;
-        double leaves = 0.0, gain = 0.0, visits = 0.0, weight = 0.0, pivot = 0.0;
-        double least = 0.0;
-        boolean choosing = false;
-        size = t[at + SIZE];
-        first_arc = at + t[at + FIRST_ARC];
-        column = at + t[at + COLUMN];
-        first_lower = at + t[at + FIRST_LOWER];
-        first_upper = at + t[at + FIRST_UPPER];
-        value = t[at + VALUE];
-        row = t[at + ROW];
-        factor = t[at + FACTOR] - t[first_upper];
-        tail = t[at + TAIL];
-        for (i = 0; i < size; i++) {
+        final int CHOICES = 1;
+        final int COLUMN = 5;
+        final int EARNS = 1;
+        final int EXIT = 8;
+        final int FACTOR = 13;
+        final int FIRST_ARC = 4;
+        final int FIRST_LOWER = 6;
+        final int FIRST_UPPER = 7;
+        final int GAIN = 9;
+        final int LEAST_FACTOR = 3;
+        final int LEAVES = 0;
+        final int PIVOT = 4;
+        final int POLICY = 15;
+        final int ROW = 12;
+        final int SIZE = 0;
+        final int STRIDE = 5;
+        final int TAIL = 14;
+        final int TRAP = 10;
+        final int VALUE = 11;
+        final int VISITS = 2;
+        int size = t[at + SIZE];
+        int first_arc = at + t[at + FIRST_ARC];
+        int column = at + t[at + COLUMN];
+        int first_lower = at + t[at + FIRST_LOWER];
+        int first_upper = at + t[at + FIRST_UPPER];
+        int value = t[at + VALUE];
+        int row = t[at + ROW];
+        int factor = t[at + FACTOR] - t[first_upper];
+        int tail = t[at + TAIL];
+        for (int i = 0; i < size; i++) {
             w[row + i] = 0.0;
         }
-        choosing = t[at + CHOICES] > size;
-        for (i = 0; i < size; i++) {
-            c = choosing ? (int)w[t[at + POLICY] + i] : i;
-            for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+        boolean choosing = t[at + CHOICES] > size;
+        for (int i = 0; i < size; i++) {
+            int c = choosing ? (int)w[t[at + POLICY] + i] : i;
+            for (int a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
                 w[row + t[column + a]] = w[a];
             }
-            leaves = w[t[at + EXIT] + c];
-            gain = w[t[at + GAIN] + c];
-            visits = 1.0;
-            for (p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
-                k = t[at + p];
-                weight = w[row + k];
+            double leaves = w[t[at + EXIT] + c];
+            double gain = w[t[at + GAIN] + c];
+            double visits = 1.0;
+            for (int p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
+                int k = t[at + p];
+                double weight = w[row + k];
                 if (choosing) {
                     w[factor + p] = weight;
                 }
                 if (weight > 0.0) {
                     w[row + k] = 0.0;
-                    start = t[first_upper + k];
-                    end = t[first_upper + k + 1];
+                    int start = t[first_upper + k];
+                    int end = t[first_upper + k + 1];
                     if (weight * w[tail + STRIDE * k + LEAST_FACTOR] < LEAST_NORMAL) {
-                        for (q = start; q < end; q++) {
+                        for (int q = start; q < end; q++) {
                             w[row + t[at + q]] += times(weight, w[factor + q]);
                         }
                     } else if (end - start == size - k - 1) {
                         addMultiple(w, row + k + 1, factor + start, end - start, weight);
                     } else {
-                        for (q = start; q < end; q++) {
+                        for (int q = start; q < end; q++) {
                             w[row + t[at + q]] += weight * w[factor + q];
                         }
                     }
@@ -355,8 +361,8 @@ public final class Trading {
                 }
             }
             w[row + i] = 0.0;
-            pivot = leaves;
-            for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
+            double pivot = leaves;
+            for (int q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
                 pivot += w[row + t[at + q]];
             }
             w[tail + STRIDE * i + PIVOT] = pivot;
@@ -366,9 +372,9 @@ public final class Trading {
                 visits = 1.0;
                 pivot = 1.0;
             }
-            least = 1.0;
-            for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
-                weight = w[row + t[at + q]];
+            double least = 1.0;
+            for (int q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
+                double weight = w[row + t[at + q]];
                 w[row + t[at + q]] = 0.0;
                 if (weight > 0.0) {
                     weight = larger(weight / pivot, LEAST);
@@ -385,10 +391,10 @@ public final class Trading {
             w[tail + STRIDE * i + LEAST_FACTOR] = least;
         }
         w[value + size] = 1.0;
-        for (i = size - 1; i > -1; i--) {
-            gain = w[tail + STRIDE * i + EARNS];
-            visits = w[tail + STRIDE * i + VISITS];
-            for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
+        for (int i = size - 1; i > -1; i--) {
+            double gain = w[tail + STRIDE * i + EARNS];
+            double visits = w[tail + STRIDE * i + VISITS];
+            for (int q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
                 if (w[factor + q] > 0.0) {
                     gain += times(w[factor + q], w[value + t[at + q]]);
                     visits += w[factor + q] * w[row + t[at + q]];
@@ -402,45 +408,47 @@ public final class Trading {
 
     /* Settles the rows that can keep to choices of one kind: for ever, or until they leave. */
     private static void settle(int[] t, int at, double[] w, int kind, boolean may_stay) {
-        final int COLUMN = 5, EXIT = 8, FIRST_ARC = 4, FIRST_CHOICE = 3;
-        final int FIRST_UPPER = 7, GAIN = 9, GAINLESS = 0, INSIDE = 2;
-        final int MARK = 4, POLICY = 15, SIZE = 0;
-        int size = 0, first_choice = 0, first_arc = 0, column = 0, mark = 0;
-        int sweep = 0, i = 0, k = 0, c = 0, a = 0;
-        double gain = 0.0;
-        boolean shrinking = false, upwards = false, changing = false, stuck = false,
-            arrives = false;
-        boolean usable = false;
-        size = t[at + SIZE];
-        first_choice = at + t[at + FIRST_CHOICE];
-        first_arc = at + t[at + FIRST_ARC];
-        column = at + t[at + COLUMN];
-        mark = t[at + POLICY] + MARK * size;
-        sweep = at + t[at + t[at + FIRST_UPPER] + size];
-        for (i = 0; i < size; i++) {
+        final int COLUMN = 5;
+        final int EXIT = 8;
+        final int FIRST_ARC = 4;
+        final int FIRST_CHOICE = 3;
+        final int FIRST_UPPER = 7;
+        final int GAIN = 9;
+        final int GAINLESS = 0;
+        final int INSIDE = 2;
+        final int MARK = 4;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        int size = t[at + SIZE];
+        int first_choice = at + t[at + FIRST_CHOICE];
+        int first_arc = at + t[at + FIRST_ARC];
+        int column = at + t[at + COLUMN];
+        int mark = t[at + POLICY] + MARK * size;
+        int sweep = at + t[at + t[at + FIRST_UPPER] + size];
+        for (int i = 0; i < size; i++) {
             w[mark + i] = larger(w[mark + i], 1.0);
         }
-        shrinking = true;
-        upwards = true;
+        boolean shrinking = true;
+        boolean upwards = true;
         while (shrinking) {
-            changing = true;
+            boolean changing = true;
             while (changing) {
                 changing = false;
                 upwards = !upwards;
-                for (k = 0; k < size; k++) {
-                    i = t[sweep + (upwards ? k : size - 1 - k)];
+                for (int k = 0; k < size; k++) {
+                    int i = t[sweep + (upwards ? k : size - 1 - k)];
                     if (w[mark + i] <= 0.0 || w[mark + i] > 1.0) {
                         continue;
                     }
-                    stuck = true;
-                    for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
-                        gain = w[t[at + GAIN] + c];
-                        arrives = w[t[at + EXIT] + c] > 0.0;
-                        usable = kind == GAINLESS ? gain <= 0.0 : gain < INFINITY;
+                    boolean stuck = true;
+                    for (int c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+                        double gain = w[t[at + GAIN] + c];
+                        boolean arrives = w[t[at + EXIT] + c] > 0.0;
+                        boolean usable = kind == GAINLESS ? gain <= 0.0 : gain < INFINITY;
                         if (kind == INSIDE) {
                             usable = !arrives;
                         }
-                        for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+                        for (int a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
                             if (w[a] > 0.0) {
                                 usable = usable && w[mark + t[column + a]] > 0.0;
                                 arrives = arrives || w[mark + t[column + a]] > 1.0;
@@ -463,14 +471,14 @@ public final class Trading {
                 }
             }
             shrinking = false;
-            for (i = 0; i < size; i++) {
+            for (int i = 0; i < size; i++) {
                 if (!may_stay && w[mark + i] > 0.0 && w[mark + i] < 3.0) {
                     shrinking = shrinking || w[mark + i] < 2.0;
                     w[mark + i] -= 1.0;
                 }
             }
         }
-        for (i = 0; i < size; i++) {
+        for (int i = 0; i < size; i++) {
             if (w[mark + i] > 0.0) {
                 w[mark + i] = 3.0;
             }
@@ -479,35 +487,40 @@ public final class Trading {
 
     /* Finds what rounding took from each value, so that close values can be subtracted. */
     private static void correct(int[] t, int at, double[] w) {
-        final int COLUMN = 5, EXIT = 8, FACTOR = 13, FIRST_ARC = 4;
-        final int FIRST_LOWER = 6, FIRST_UPPER = 7, GAIN = 9, PIVOT = 4;
-        final int POLICY = 15, SIZE = 0, STRIDE = 5, TAIL = 14;
+        final int COLUMN = 5;
+        final int EXIT = 8;
+        final int FACTOR = 13;
+        final int FIRST_ARC = 4;
+        final int FIRST_LOWER = 6;
+        final int FIRST_UPPER = 7;
+        final int GAIN = 9;
+        final int PIVOT = 4;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        final int STRIDE = 5;
+        final int TAIL = 14;
         final int VALUE = 11;
-        int size = 0, first_arc = 0, column = 0, first_lower = 0, first_upper = 0;
-        int value = 0, factor = 0, low = 0, i = 0, c = 0;
-        int a = 0, p = 0, q = 0;
-        double own = 0.0, pivot = 0.0, residual = 0.0;
-        size = t[at + SIZE];
-        first_arc = at + t[at + FIRST_ARC];
-        column = at + t[at + COLUMN];
-        first_lower = at + t[at + FIRST_LOWER];
-        first_upper = at + t[at + FIRST_UPPER];
-        value = t[at + VALUE];
-        factor = t[at + FACTOR] - t[first_upper];
-        low = t[at + POLICY] + size;
-        for (i = 0; i < size; i++) {
-            own = w[value + i];
-            pivot = w[t[at + TAIL] + STRIDE * i + PIVOT];
+        int size = t[at + SIZE];
+        int first_arc = at + t[at + FIRST_ARC];
+        int column = at + t[at + COLUMN];
+        int first_lower = at + t[at + FIRST_LOWER];
+        int first_upper = at + t[at + FIRST_UPPER];
+        int value = t[at + VALUE];
+        int factor = t[at + FACTOR] - t[first_upper];
+        int low = t[at + POLICY] + size;
+        for (int i = 0; i < size; i++) {
+            double own = w[value + i];
+            double pivot = w[t[at + TAIL] + STRIDE * i + PIVOT];
             w[low + i] = 0.0;
             if (own < INFINITY && pivot > 0.0) {
-                c = (int)w[t[at + POLICY] + i];
-                residual = w[t[at + GAIN] + c] - w[t[at + EXIT] + c] * own;
-                for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+                int c = (int)w[t[at + POLICY] + i];
+                double residual = w[t[at + GAIN] + c] - w[t[at + EXIT] + c] * own;
+                for (int a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
                     if (w[a] > 0.0) {
                         residual += w[a] * (w[value + t[column + a]] - own);
                     }
                 }
-                for (p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
+                for (int p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
                     residual += w[factor + p] * w[low + t[at + p]];
                 }
                 if (larger(residual, -residual) < 256.0 * EPSILON * own * pivot) {
@@ -515,8 +528,8 @@ public final class Trading {
                 }
             }
         }
-        for (i = size - 1; i > -1; i--) {
-            for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
+        for (int i = size - 1; i > -1; i--) {
+            for (int q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
                 w[low + i] += w[factor + q] * w[low + t[at + q]];
             }
         }
@@ -524,41 +537,44 @@ public final class Trading {
 
     /* Gives each row its best choice, if that gains more than `margin` of the row's value. */
     private static boolean improve(int[] t, int at, double[] w, double margin) {
-        final int AIM = 2, COLUMN = 5, CONTENDER = 5, EXIT = 8;
-        final int FIRST_ARC = 4, FIRST_CHOICE = 3, GAIN = 9, MARK = 4;
-        final int MOST = 2, POLICY = 15, SIZE = 0, VALUE = 11;
-        int size = 0, first_choice = 0, first_arc = 0, column = 0, value = 0;
-        int policy = 0, low = 0, i = 0, current = 0, c = 0;
-        int a = 0, j = 0;
-        double sign = 0.0, own = 0.0, best = 0.0, mass = 0.0, reach = 0.0;
-        double advantage = 0.0, flow = 0.0, step = 0.0;
-        boolean switched = false, is_close = false;
-        size = t[at + SIZE];
-        first_choice = at + t[at + FIRST_CHOICE];
-        first_arc = at + t[at + FIRST_ARC];
-        column = at + t[at + COLUMN];
-        value = t[at + VALUE];
-        policy = t[at + POLICY];
-        low = policy + size;
-        sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
-        switched = false;
+        final int AIM = 2;
+        final int COLUMN = 5;
+        final int CONTENDER = 5;
+        final int EXIT = 8;
+        final int FIRST_ARC = 4;
+        final int FIRST_CHOICE = 3;
+        final int GAIN = 9;
+        final int MARK = 4;
+        final int MOST = 2;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        final int VALUE = 11;
+        int size = t[at + SIZE];
+        int first_choice = at + t[at + FIRST_CHOICE];
+        int first_arc = at + t[at + FIRST_ARC];
+        int column = at + t[at + COLUMN];
+        int value = t[at + VALUE];
+        int policy = t[at + POLICY];
+        int low = policy + size;
+        double sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
+        boolean switched = false;
         w[policy + MARK * size] = 0.0;
-        for (i = 0; i < size; i++) {
-            own = w[value + i];
-            current = (int)w[policy + i];
-            best = 0.0;
-            for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+        for (int i = 0; i < size; i++) {
+            double own = w[value + i];
+            int current = (int)w[policy + i];
+            double best = 0.0;
+            for (int c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
                 if (c == current || own >= INFINITY) {
                     continue;
                 }
-                mass = w[t[at + EXIT] + c];
-                reach = w[t[at + GAIN] + c];
-                advantage = reach - mass * (own + w[low + i]);
-                flow = reach + mass * own;
-                for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+                double mass = w[t[at + EXIT] + c];
+                double reach = w[t[at + GAIN] + c];
+                double advantage = reach - mass * (own + w[low + i]);
+                double flow = reach + mass * own;
+                for (int a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
                     if (w[a] > 0.0) {
-                        j = t[column + a];
-                        step = w[a] * (w[value + j] - own + (w[low + j] - w[low + i]));
+                        int j = t[column + a];
+                        double step = w[a] * (w[value + j] - own + (w[low + j] - w[low + i]));
                         advantage += step;
                         flow += larger(step, -step);
                         mass += w[a];
@@ -566,7 +582,7 @@ public final class Trading {
                     }
                 }
                 advantage *= sign;
-                is_close = advantage >= -4.0 * 1e-12 * mass * own;
+                boolean is_close = advantage >= -4.0 * 1e-12 * mass * own;
                 w[policy + CONTENDER * size + c] = is_close ? 1.0 : 0.0;
                 if (is_close) {
                     w[policy + MARK * size] = 1.0;
@@ -588,28 +604,32 @@ public final class Trading {
 
     /* Takes the best policy of contenders, and says whether it is a new one. */
     private static boolean tryEveryPolicy(int[] t, int at, double[] w) {
-        final int AIM = 2, CHOICES = 1, CONTENDER = 5, FIRST_ARC = 4;
-        final int FIRST_CHOICE = 3, MOST = 2, OLD_CHOICE = 3, OLD_VALUE = 2;
-        final int POLICY = 15, SIZE = 0, VALUE = 11;
-        int size = 0, first_choice = 0, value = 0, policy = 0, best = 0;
-        int kept = 0, contender = 0, i = 0, c = 0;
-        double sign = 0.0, work = 0.0, count = 0.0, visits = 0.0, gain = 0.0;
-        boolean improved = false, carry = false, better = false, worse = false;
-        size = t[at + SIZE];
-        first_choice = at + t[at + FIRST_CHOICE];
-        value = t[at + VALUE];
-        policy = t[at + POLICY];
-        best = policy + OLD_VALUE * size;
-        kept = best + size;
-        contender = kept + (CONTENDER - OLD_CHOICE) * size;
-        sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
-        work = (double)size * (double)t[at + t[at + FIRST_ARC] + t[at + CHOICES]];
-        for (i = 0; i < size; i++) {
+        final int AIM = 2;
+        final int CHOICES = 1;
+        final int CONTENDER = 5;
+        final int FIRST_ARC = 4;
+        final int FIRST_CHOICE = 3;
+        final int MOST = 2;
+        final int OLD_CHOICE = 3;
+        final int OLD_VALUE = 2;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        final int VALUE = 11;
+        int size = t[at + SIZE];
+        int first_choice = at + t[at + FIRST_CHOICE];
+        int value = t[at + VALUE];
+        int policy = t[at + POLICY];
+        int best = policy + OLD_VALUE * size;
+        int kept = best + size;
+        int contender = kept + (CONTENDER - OLD_CHOICE) * size;
+        double sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
+        double work = (double)size * (double)t[at + t[at + FIRST_ARC] + t[at + CHOICES]];
+        for (int i = 0; i < size; i++) {
             w[best + i] = w[value + i];
             w[kept + i] = w[policy + i];
             w[contender + (int)w[policy + i]] = 1.0;
-            count = 0.0;
-            for (c = t[first_choice + i + 1] - 1; c > t[first_choice + i] - 1; c--) {
+            double count = 0.0;
+            for (int c = t[first_choice + i + 1] - 1; c > t[first_choice + i] - 1; c--) {
                 if (w[contender + c] > 0.0) {
                     count += 1.0;
                     w[policy + i] = (double)c;
@@ -621,30 +641,30 @@ public final class Trading {
                 return false;
             }
         }
-        visits = 0.0;
-        improved = false;
-        carry = false;
+        double visits = 0.0;
+        boolean improved = false;
+        boolean carry = false;
         while (!carry) {
             eliminate(t, at, w);
             visits = larger(visits, w[value + size]);
-            better = false;
-            worse = false;
-            for (i = 0; i < size; i++) {
-                gain = sign * (w[value + i] - w[best + i]);
+            boolean better = false;
+            boolean worse = false;
+            for (int i = 0; i < size; i++) {
+                double gain = sign * (w[value + i] - w[best + i]);
                 better = better || gain > 0.25 * 1e-12 * w[best + i];
                 worse = worse || gain < -1024.0 * EPSILON * w[best + i];
             }
             if (better && !worse) {
                 improved = true;
-                for (i = 0; i < size; i++) {
+                for (int i = 0; i < size; i++) {
                     w[best + i] = w[value + i];
                     w[kept + i] = w[policy + i];
                 }
             }
             carry = true;
-            for (i = 0; i < size; i++) {
+            for (int i = 0; i < size; i++) {
                 while (carry) {
-                    c = (int)w[policy + i] + 1;
+                    int c = (int)w[policy + i] + 1;
                     carry = c == t[first_choice + i + 1];
                     c = carry ? t[first_choice + i] : c;
                     while (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]) {
@@ -658,7 +678,7 @@ public final class Trading {
                 }
             }
         }
-        for (i = 0; i < size; i++) {
+        for (int i = 0; i < size; i++) {
             w[policy + i] = w[kept + i];
         }
         eliminate(t, at, w);
@@ -668,47 +688,49 @@ public final class Trading {
 
     /* Marks the contenders that stay within an end component, and numbers each by its last row. */
     private static void findEndComponents(int[] t, int at, double[] w) {
-        final int CHOICES = 1, COLUMN = 5, CONTENDER = 5, EXIT = 8;
-        final int FIRST_ARC = 4, FIRST_CHOICE = 3, GAIN = 9, OLD_VALUE = 2;
-        final int POLICY = 15, SIZE = 0;
-        int size = 0, first_choice = 0, first_arc = 0, column = 0, reached = 0;
-        int reaching = 0, contender = 0, c = 0, i = 0, a = 0;
-        int j = 0;
-        double onward = 0.0, back = 0.0;
-        boolean shrinking = false, spreading = false, settled = false;
-        size = t[at + SIZE];
-        first_choice = at + t[at + FIRST_CHOICE];
-        first_arc = at + t[at + FIRST_ARC];
-        column = at + t[at + COLUMN];
-        reached = t[at + POLICY] + OLD_VALUE * size;
-        reaching = reached + size;
-        contender = reached + (CONTENDER - OLD_VALUE) * size;
-        for (c = 0; c < t[at + CHOICES]; c++) {
+        final int CHOICES = 1;
+        final int COLUMN = 5;
+        final int CONTENDER = 5;
+        final int EXIT = 8;
+        final int FIRST_ARC = 4;
+        final int FIRST_CHOICE = 3;
+        final int GAIN = 9;
+        final int OLD_VALUE = 2;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        int size = t[at + SIZE];
+        int first_choice = at + t[at + FIRST_CHOICE];
+        int first_arc = at + t[at + FIRST_ARC];
+        int column = at + t[at + COLUMN];
+        int reached = t[at + POLICY] + OLD_VALUE * size;
+        int reaching = reached + size;
+        int contender = reached + (CONTENDER - OLD_VALUE) * size;
+        for (int c = 0; c < t[at + CHOICES]; c++) {
             if (w[contender + c] > 0.0 && w[t[at + EXIT] + c] + w[t[at + GAIN] + c] <= 0.0) {
                 w[contender + c] = 2.0;
             }
         }
-        shrinking = true;
+        boolean shrinking = true;
         while (shrinking) {
-            for (i = 0; i < size; i++) {
+            for (int i = 0; i < size; i++) {
                 w[reached + i] = (double)i;
                 w[reaching + i] = (double)i;
             }
-            spreading = true;
-            settled = false;
+            boolean spreading = true;
+            boolean settled = false;
             shrinking = false;
             while (!settled) {
                 settled = !spreading;
                 spreading = false;
-                for (i = 0; i < size; i++) {
-                    for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
-                        for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
-                            j = t[column + a];
+                for (int i = 0; i < size; i++) {
+                    for (int c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+                        for (int a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+                            int j = t[column + a];
                             if (w[contender + c] < 2.0 || w[a] <= 0.0) {
                                 continue;
                             }
-                            onward = w[reached + j] - w[reached + i];
-                            back = w[reaching + i] - w[reaching + j];
+                            double onward = w[reached + j] - w[reached + i];
+                            double back = w[reaching + i] - w[reaching + j];
                             if (onward > 0.0 || back > 0.0) {
                                 w[reached + i] += larger(onward, 0.0);
                                 w[reaching + j] += larger(back, 0.0);
@@ -726,32 +748,33 @@ public final class Trading {
 
     /* Whether no policy of contenders takes so many steps that rounding could hide its gain. */
     private static boolean isResolved(int[] t, int at, double[] w) {
-        final int AIM = 2, COLUMN = 5, EXIT = 8, FIRST_ARC = 4;
-        final int FIRST_CHOICE = 3, GAIN = 9, LIKELIEST = 3, MOST = 2;
-        final int POLICY = 15, SIZE = 0, VALUE = 11;
-        int size = 0, first_choice = 0, first_arc = 0, column = 0, value = 0;
-        int low = 0, group = 0, least = 0, escape = 0, contender = 0;
-        int i = 0, current = 0, c = 0, j = 0, steps = 0;
-        int own = 0, a = 0;
-        double limit = 0.0, hidden = 0.0, uneven = 0.0, chance = 0.0, mass = 0.0;
-        double worst = 0.0;
-        boolean contested = false, may_gain = false;
-        size = t[at + SIZE];
-        first_choice = at + t[at + FIRST_CHOICE];
-        first_arc = at + t[at + FIRST_ARC];
-        column = at + t[at + COLUMN];
-        value = t[at + VALUE];
-        low = t[at + POLICY] + size;
-        group = low + size;
-        least = group + size;
-        escape = least + size;
-        contender = escape + size;
-        contested = false;
-        for (i = 0; i < size; i++) {
-            limit = t[at + AIM] == LIKELIEST ? 1.0 - 0.25 * 1e-12 : INFINITY;
-            may_gain = w[value + i] > 0.0 && w[value + i] < limit;
-            current = (int)w[t[at + POLICY] + i];
-            for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+        final int AIM = 2;
+        final int COLUMN = 5;
+        final int EXIT = 8;
+        final int FIRST_ARC = 4;
+        final int FIRST_CHOICE = 3;
+        final int GAIN = 9;
+        final int LIKELIEST = 3;
+        final int MOST = 2;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        final int VALUE = 11;
+        int size = t[at + SIZE];
+        int first_choice = at + t[at + FIRST_CHOICE];
+        int first_arc = at + t[at + FIRST_ARC];
+        int column = at + t[at + COLUMN];
+        int value = t[at + VALUE];
+        int low = t[at + POLICY] + size;
+        int group = low + size;
+        int least = group + size;
+        int escape = least + size;
+        int contender = escape + size;
+        boolean contested = false;
+        for (int i = 0; i < size; i++) {
+            double limit = t[at + AIM] == LIKELIEST ? 1.0 - 0.25 * 1e-12 : INFINITY;
+            boolean may_gain = w[value + i] > 0.0 && w[value + i] < limit;
+            int current = (int)w[t[at + POLICY] + i];
+            for (int c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
                 if (c == current || !may_gain) {
                     w[contender + c] = may_gain ? 1.0 : 0.0;
                 } else if (w[contender + c] > 0.0) {
@@ -764,28 +787,29 @@ public final class Trading {
             return true;
         }
         findEndComponents(t, at, w);
-        hidden = 1024.0 * EPSILON * EPSILON;
-        for (i = 0; i < size; i++) {
-            j = (int)w[group + i];
+        double hidden = 1024.0 * EPSILON * EPSILON;
+        for (int i = 0; i < size; i++) {
+            int j = (int)w[group + i];
             if (i != j) {
-                uneven = (w[value + j] - w[value + i] + (w[low + j] - w[low + i])) / w[value + i];
+                double uneven = (w[value + j] - w[value + i] + (w[low + j] - w[low + i]))
+                    / w[value + i];
                 hidden = larger(hidden, 2.0 * larger(uneven, -uneven));
             }
         }
-        for (steps = 1; steps < 2 * size + 2; steps++) {
-            for (i = 0; i < size; i++) {
+        for (int steps = 1; steps < 2 * size + 2; steps++) {
+            for (int i = 0; i < size; i++) {
                 w[least + i] = 1.0;
             }
-            for (i = 0; i < size; i++) {
-                own = least + (int)w[group + i];
-                for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+            for (int i = 0; i < size; i++) {
+                int own = least + (int)w[group + i];
+                for (int c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
                     if (w[contender + c] > 0.0 && w[contender + c] < 2.0) {
-                        chance = w[t[at + EXIT] + c];
-                        mass = chance;
+                        double chance = w[t[at + EXIT] + c];
+                        double mass = chance;
                         if (t[at + AIM] < MOST) {
                             chance = larger(chance, w[t[at + GAIN] + c] / w[value + i]);
                         }
-                        for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+                        for (int a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
                             chance += w[a] * w[escape + t[column + a]];
                             mass += w[a];
                         }
@@ -795,8 +819,8 @@ public final class Trading {
                     }
                 }
             }
-            worst = 1.0;
-            for (i = 0; i < size; i++) {
+            double worst = 1.0;
+            for (int i = 0; i < size; i++) {
                 w[escape + i] = w[least + (int)w[group + i]];
                 worst = smaller(worst, w[escape + i]);
             }
@@ -809,20 +833,26 @@ public final class Trading {
 
     /* Finds the best or worst choice in each row. Visits of 0 report a failure. */
     private static void optimise(int[] t, int at, double[] w) {
-        final int AIM = 2, FINITE = 1, FIRST_CHOICE = 3, GAINLESS = 0;
-        final int INSIDE = 2, LEAST_FINITE = 1, MARK = 4, MOST = 2;
-        final int OLD_CHOICE = 3, OLD_VALUE = 2, POLICY = 15, SIZE = 0;
-        final int TRAP = 10, VALUE = 11;
-        int size = 0, value = 0, policy = 0, i = 0, doubtful = 0;
-        int rounds = 0;
-        double sign = 0.0, visits = 0.0, before = 0.0;
-        boolean harmless_trap = false, undone = false;
-        size = t[at + SIZE];
-        value = t[at + VALUE];
-        policy = t[at + POLICY];
-        sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
-        harmless_trap = w[t[at + TRAP]] <= 0.0;
-        for (i = 0; i < size; i++) {
+        final int AIM = 2;
+        final int FINITE = 1;
+        final int FIRST_CHOICE = 3;
+        final int GAINLESS = 0;
+        final int INSIDE = 2;
+        final int LEAST_FINITE = 1;
+        final int MARK = 4;
+        final int MOST = 2;
+        final int OLD_CHOICE = 3;
+        final int OLD_VALUE = 2;
+        final int POLICY = 15;
+        final int SIZE = 0;
+        final int TRAP = 10;
+        final int VALUE = 11;
+        int size = t[at + SIZE];
+        int value = t[at + VALUE];
+        int policy = t[at + POLICY];
+        double sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
+        boolean harmless_trap = w[t[at + TRAP]] <= 0.0;
+        for (int i = 0; i < size; i++) {
             w[policy + i] = (double)t[at + t[at + FIRST_CHOICE] + i];
             w[policy + MARK * size + i] = 0.0;
         }
@@ -834,14 +864,14 @@ public final class Trading {
         } else if (!harmless_trap) {
             settle(t, at, w, INSIDE, true);
         }
-        doubtful = 0;
-        rounds = 0;
-        visits = 0.0;
+        int doubtful = 0;
+        int rounds = 0;
+        double visits = 0.0;
         eliminate(t, at, w);
         while (rounds < 1000 + 20 * size) {
             rounds += 1;
             correct(t, at, w);
-            for (i = 0; i < size; i++) {
+            for (int i = 0; i < size; i++) {
                 w[policy + OLD_VALUE * size + i] = w[value + i];
                 w[policy + OLD_CHOICE * size + i] = w[policy + i];
             }
@@ -864,9 +894,9 @@ public final class Trading {
                 return;
             }
             eliminate(t, at, w);
-            undone = false;
-            for (i = 0; i < size; i++) {
-                before = w[policy + OLD_VALUE * size + i];
+            boolean undone = false;
+            for (int i = 0; i < size; i++) {
+                double before = w[policy + OLD_VALUE * size + i];
                 if (before < INFINITY && sign * (before - w[value + i])
                         > 1024.0 * EPSILON * before) {
                     w[policy + i] = w[policy + OLD_CHOICE * size + i];

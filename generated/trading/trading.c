@@ -31,7 +31,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char trading_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define TRADING_LEAST 5e-324
@@ -42,37 +41,44 @@ typedef char trading_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? 
 /* Sums of a few such numbers cannot overflow. */
 #define TRADING_HUGE 1e+300
 
-static const uint8_t trading_integers[] = {
-    26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41,
-    47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52,
-    52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5,
-    8, 3, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5,
-    5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62,
-    62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3,
-};
+static inline const uint8_t *trading_integers(void) {
+    static const uint8_t table[] = {
+        26, 3, 3, 5, 6, 0, 2, 4, 1, 3, 5, 5, 8, 0, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41,
+        47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5, 5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52,
+        52, 52, 52, 56, 56, 58, 60, 61, 62, 62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3, 5,
+        8, 3, 16, 22, 31, 40, 46, 9, 17, 25, 26, 32, 41, 47, 72, 0, 1, 2, 3, 5, 8, 0, 2, 4, 5,
+        5, 6, 7, 8, 9, 3, 1, 3, 2, 3, 4, 0, 1, 2, 52, 52, 52, 52, 52, 56, 56, 58, 60, 61, 62,
+        62, 0, 1, 2, 3, 1, 3, 2, 3, 3, 4, 4, 0, 1, 2, 3,
+    };
+    return table;
+}
 
-static const double trading_reals[] = {
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0,
-    1.0, 1.0, 0.29985,
-};
+static inline const double *trading_reals(void) {
+    static const double table[] = {
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.29985, 1.0, 1.0, 1.0,
+        1.0, 1.0, 0.29985,
+    };
+    return table;
+}
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool trading_is_ieee(void) {
+    typedef char trading_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(trading_needs_64_bit_constants_or_relc_real_float);
     static const double least = TRADING_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 /* Copies constants into the workspace. */
 static void trading_load(const double *values, int_fast32_t at, double *w, int_fast32_t slot,
         int_fast32_t count) {
-    int_fast32_t i = 0;
-    for (i = 0; i < count; i++) {
+    for (int_fast32_t i = 0; i < count; i++) {
         w[slot + i] = values[at + i];
     }
 }
@@ -93,24 +99,27 @@ static double trading_times(double factor, double value) {
 /* Adds multiples of some values into the workspace. */
 static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fast32_t start,
         double *w) {
-    enum { trading_COEFFICIENTS = 1, trading_ENDS = 2, trading_FIRST_VALUE = 0,
-        trading_LEAST_COEFFICIENT = 0 };
-    enum { trading_VALUES = 1 };
-    int_fast32_t slot = 0, first = 0, i = 0, end = 0, j = 0;
-    double value = 0.0;
-    slot = at + trading_ENDS + t[at + trading_VALUES];
-    first = 0;
-    for (i = 0; i < t[at + trading_VALUES]; i++) {
-        value = w[t[at + trading_FIRST_VALUE] + i];
-        end = t[at + trading_ENDS + i];
+    const int_fast32_t trading_COEFFICIENTS = 1;
+    const int_fast32_t trading_ENDS = 2;
+    const int_fast32_t trading_FIRST_VALUE = 0;
+    const int_fast32_t trading_LEAST_COEFFICIENT = 0;
+    const int_fast32_t trading_VALUES = 1;
+    int_fast32_t slot = at + trading_ENDS + (int_fast32_t)t[at + trading_VALUES];
+    int_fast32_t first = 0;
+    for (int_fast32_t i = 0; i < (int_fast32_t)t[at + trading_VALUES]; i++) {
+        double value = w[(int_fast32_t)t[at + trading_FIRST_VALUE] + i];
+        int_fast32_t end = (int_fast32_t)t[at + trading_ENDS + i];
         if (value * k[start + trading_LEAST_COEFFICIENT] >= TRADING_LEAST_NORMAL) {
-            for (j = first; j < end; j++) {
-                w[t[slot + j]] += value * k[start + trading_COEFFICIENTS + j];
+            for (int_fast32_t j = first; j < end; j++) {
+                w[(int_fast32_t)t[slot + j]] += value * k[start + trading_COEFFICIENTS + j];
             }
         } else if (value > 0.0) {
-            for (j = first; j < end; j++) {
-                w[t[slot + j]] += trading_times(value, k[start + trading_COEFFICIENTS + j]);
+            for (int_fast32_t j = first; j < end; j++) {
+                w[(int_fast32_t)t[slot + j]] += trading_times(value,
+                    k[start + trading_COEFFICIENTS + j]);
             }
+        } else {
+            /* nothing to do */
         }
         first = end;
     }
@@ -119,11 +128,9 @@ static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_
 /* Two entries at a time, both read before either is written, so that it vectorises. */
 static void trading_add_multiple(double *w, int_fast32_t to, int_fast32_t source,
         int_fast32_t count, double factor) {
-    int_fast32_t i = 0;
-    double first = 0.0, second = 0.0;
-    for (i = 0; i < count - 1; i += 2) {
-        first = w[to + i] + factor * w[source + i];
-        second = w[to + i + 1] + factor * w[source + i + 1];
+    for (int_fast32_t i = 0; i < count - 1; i += 2) {
+        double first = w[to + i] + factor * w[source + i];
+        double second = w[to + i + 1] + factor * w[source + i + 1];
         w[to + i] = first;
         w[to + i + 1] = second;
     }
@@ -134,60 +141,69 @@ static void trading_add_multiple(double *w, int_fast32_t to, int_fast32_t source
 
 /* Solves a sparse linear system without subtraction (Grassmann, Taksar and Heyman). */
 static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { trading_CHOICES = 1, trading_COLUMN = 5, trading_EARNS = 1, trading_EXIT = 8 };
-    enum { trading_FACTOR = 13, trading_FIRST_ARC = 4, trading_FIRST_LOWER = 6,
-        trading_FIRST_UPPER = 7 };
-    enum { trading_GAIN = 9, trading_LEAST_FACTOR = 3, trading_LEAVES = 0, trading_PIVOT = 4 };
-    enum { trading_POLICY = 15, trading_ROW = 12, trading_SIZE = 0, trading_STRIDE = 5 };
-    enum { trading_TAIL = 14, trading_TRAP = 10, trading_VALUE = 11, trading_VISITS = 2 };
-    int_fast32_t size = 0, first_arc = 0, column = 0, first_lower = 0, first_upper = 0;
-    int_fast32_t value = 0, row = 0, factor = 0, tail = 0, i = 0;
-    int_fast32_t c = 0, a = 0, p = 0, k = 0, start = 0;
-    int_fast32_t end = 0, q = 0;
-    double leaves = 0.0, gain = 0.0, visits = 0.0, weight = 0.0, pivot = 0.0;
-    double least = 0.0;
-    bool choosing = false;
-    size = t[at + trading_SIZE];
-    first_arc = at + t[at + trading_FIRST_ARC];
-    column = at + t[at + trading_COLUMN];
-    first_lower = at + t[at + trading_FIRST_LOWER];
-    first_upper = at + t[at + trading_FIRST_UPPER];
-    value = t[at + trading_VALUE];
-    row = t[at + trading_ROW];
-    factor = (int_fast32_t)t[at + trading_FACTOR] - t[first_upper];
-    tail = t[at + trading_TAIL];
-    for (i = 0; i < size; i++) {
+    const int_fast32_t trading_CHOICES = 1;
+    const int_fast32_t trading_COLUMN = 5;
+    const int_fast32_t trading_EARNS = 1;
+    const int_fast32_t trading_EXIT = 8;
+    const int_fast32_t trading_FACTOR = 13;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_LOWER = 6;
+    const int_fast32_t trading_FIRST_UPPER = 7;
+    const int_fast32_t trading_GAIN = 9;
+    const int_fast32_t trading_LEAST_FACTOR = 3;
+    const int_fast32_t trading_LEAVES = 0;
+    const int_fast32_t trading_PIVOT = 4;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_ROW = 12;
+    const int_fast32_t trading_SIZE = 0;
+    const int_fast32_t trading_STRIDE = 5;
+    const int_fast32_t trading_TAIL = 14;
+    const int_fast32_t trading_TRAP = 10;
+    const int_fast32_t trading_VALUE = 11;
+    const int_fast32_t trading_VISITS = 2;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
+    int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
+    int_fast32_t first_lower = at + (int_fast32_t)t[at + trading_FIRST_LOWER];
+    int_fast32_t first_upper = at + (int_fast32_t)t[at + trading_FIRST_UPPER];
+    int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
+    int_fast32_t row = (int_fast32_t)t[at + trading_ROW];
+    int_fast32_t factor = (int_fast32_t)t[at + trading_FACTOR] - (int_fast32_t)t[first_upper];
+    int_fast32_t tail = (int_fast32_t)t[at + trading_TAIL];
+    for (int_fast32_t i = 0; i < size; i++) {
         w[row + i] = 0.0;
     }
-    choosing = t[at + trading_CHOICES] > size;
-    for (i = 0; i < size; i++) {
-        c = choosing ? (int_fast32_t)w[t[at + trading_POLICY] + i] : i;
-        for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
-            w[row + t[column + a]] = w[a];
+    bool choosing = (int_fast32_t)t[at + trading_CHOICES] > size;
+    for (int_fast32_t i = 0; i < size; i++) {
+        int_fast32_t c = choosing ? (int_fast32_t)w[(int_fast32_t)t[at + trading_POLICY] + i] : i;
+        for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
+                a < (int_fast32_t)t[first_arc + c + 1]; a++) {
+            w[row + (int_fast32_t)t[column + a]] = w[a];
         }
-        leaves = w[t[at + trading_EXIT] + c];
-        gain = w[t[at + trading_GAIN] + c];
-        visits = 1.0;
-        for (p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
-            k = t[at + p];
-            weight = w[row + k];
+        double leaves = w[(int_fast32_t)t[at + trading_EXIT] + c];
+        double gain = w[(int_fast32_t)t[at + trading_GAIN] + c];
+        double visits = 1.0;
+        for (int_fast32_t p = (int_fast32_t)t[first_lower + i];
+                p < (int_fast32_t)t[first_lower + i + 1]; p++) {
+            int_fast32_t k = (int_fast32_t)t[at + p];
+            double weight = w[row + k];
             if (choosing) {
                 w[factor + p] = weight;
             }
             if (weight > 0.0) {
                 w[row + k] = 0.0;
-                start = t[first_upper + k];
-                end = t[first_upper + k + 1];
+                int_fast32_t start = (int_fast32_t)t[first_upper + k];
+                int_fast32_t end = (int_fast32_t)t[first_upper + k + 1];
                 if (weight * w[tail + trading_STRIDE * k + trading_LEAST_FACTOR]
                         < TRADING_LEAST_NORMAL) {
-                    for (q = start; q < end; q++) {
-                        w[row + t[at + q]] += trading_times(weight, w[factor + q]);
+                    for (int_fast32_t q = start; q < end; q++) {
+                        w[row + (int_fast32_t)t[at + q]] += trading_times(weight, w[factor + q]);
                     }
                 } else if (end - start == size - k - 1) {
                     trading_add_multiple(w, row + k + 1, factor + start, end - start, weight);
                 } else {
-                    for (q = start; q < end; q++) {
-                        w[row + t[at + q]] += weight * w[factor + q];
+                    for (int_fast32_t q = start; q < end; q++) {
+                        w[row + (int_fast32_t)t[at + q]] += weight * w[factor + q];
                     }
                 }
                 leaves += trading_times(weight, w[tail + trading_STRIDE * k + trading_LEAVES]);
@@ -196,21 +212,23 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
             }
         }
         w[row + i] = 0.0;
-        pivot = leaves;
-        for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
-            pivot += w[row + t[at + q]];
+        double pivot = leaves;
+        for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
+                q < (int_fast32_t)t[first_upper + i + 1]; q++) {
+            pivot += w[row + (int_fast32_t)t[at + q]];
         }
         w[tail + trading_STRIDE * i + trading_PIVOT] = pivot;
         if (pivot <= 0.0) {
-            gain = gain > 0.0 ? TRADING_INFINITY : w[t[at + trading_TRAP]];
+            gain = gain > 0.0 ? TRADING_INFINITY : w[(int_fast32_t)t[at + trading_TRAP]];
             leaves = 1.0;
             visits = 1.0;
             pivot = 1.0;
         }
-        least = 1.0;
-        for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
-            weight = w[row + t[at + q]];
-            w[row + t[at + q]] = 0.0;
+        double least = 1.0;
+        for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
+                q < (int_fast32_t)t[first_upper + i + 1]; q++) {
+            double weight = w[row + (int_fast32_t)t[at + q]];
+            w[row + (int_fast32_t)t[at + q]] = 0.0;
             if (weight > 0.0) {
                 weight = trading_larger(weight / pivot, TRADING_LEAST);
                 least = trading_smaller(least, weight);
@@ -227,13 +245,14 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
         w[tail + trading_STRIDE * i + trading_LEAST_FACTOR] = least;
     }
     w[value + size] = 1.0;
-    for (i = size - 1; i > -1; i--) {
-        gain = w[tail + trading_STRIDE * i + trading_EARNS];
-        visits = w[tail + trading_STRIDE * i + trading_VISITS];
-        for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
+    for (int_fast32_t i = size - 1; i > -1; i--) {
+        double gain = w[tail + trading_STRIDE * i + trading_EARNS];
+        double visits = w[tail + trading_STRIDE * i + trading_VISITS];
+        for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
+                q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             if (w[factor + q] > 0.0) {
-                gain += trading_times(w[factor + q], w[value + t[at + q]]);
-                visits += w[factor + q] * w[row + t[at + q]];
+                gain += trading_times(w[factor + q], w[value + (int_fast32_t)t[at + q]]);
+                visits += w[factor + q] * w[row + (int_fast32_t)t[at + q]];
             }
         }
         w[value + i] = gain;
@@ -245,51 +264,57 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
 /* Settles the rows that can keep to choices of one kind: for ever, or until they leave. */
 static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t kind,
         bool may_stay) {
-    enum { trading_COLUMN = 5, trading_EXIT = 8, trading_FIRST_ARC = 4, trading_FIRST_CHOICE = 3 };
-    enum { trading_FIRST_UPPER = 7, trading_GAIN = 9, trading_GAINLESS = 0, trading_INSIDE = 2 };
-    enum { trading_MARK = 4, trading_POLICY = 15, trading_SIZE = 0 };
-    int_fast32_t size = 0, first_choice = 0, first_arc = 0, column = 0, mark = 0;
-    int_fast32_t sweep = 0, i = 0, k = 0, c = 0, a = 0;
-    double gain = 0.0;
-    bool shrinking = false, upwards = false, changing = false, stuck = false, arrives = false;
-    bool usable = false;
-    size = t[at + trading_SIZE];
-    first_choice = at + t[at + trading_FIRST_CHOICE];
-    first_arc = at + t[at + trading_FIRST_ARC];
-    column = at + t[at + trading_COLUMN];
-    mark = t[at + trading_POLICY] + trading_MARK * size;
-    sweep = at + t[at + t[at + trading_FIRST_UPPER] + size];
-    for (i = 0; i < size; i++) {
+    const int_fast32_t trading_COLUMN = 5;
+    const int_fast32_t trading_EXIT = 8;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_CHOICE = 3;
+    const int_fast32_t trading_FIRST_UPPER = 7;
+    const int_fast32_t trading_GAIN = 9;
+    const int_fast32_t trading_GAINLESS = 0;
+    const int_fast32_t trading_INSIDE = 2;
+    const int_fast32_t trading_MARK = 4;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
+    int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
+    int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
+    int_fast32_t mark = (int_fast32_t)t[at + trading_POLICY] + trading_MARK * size;
+    int_fast32_t sweep = at + (int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_UPPER]
+            + size];
+    for (int_fast32_t i = 0; i < size; i++) {
         w[mark + i] = trading_larger(w[mark + i], 1.0);
     }
-    shrinking = true;
-    upwards = true;
+    bool shrinking = true;
+    bool upwards = true;
     while (shrinking) {
-        changing = true;
+        bool changing = true;
         while (changing) {
             changing = false;
             upwards = !upwards;
-            for (k = 0; k < size; k++) {
-                i = t[sweep + (upwards ? k : size - 1 - k)];
+            for (int_fast32_t k = 0; k < size; k++) {
+                int_fast32_t i = (int_fast32_t)t[sweep + (upwards ? k : size - 1 - k)];
                 if (w[mark + i] <= 0.0 || w[mark + i] > 1.0) {
                     continue;
                 }
-                stuck = true;
-                for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
-                    gain = w[t[at + trading_GAIN] + c];
-                    arrives = w[t[at + trading_EXIT] + c] > 0.0;
-                    usable = kind == trading_GAINLESS ? gain <= 0.0 : gain < TRADING_INFINITY;
+                bool stuck = true;
+                for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
+                        c < (int_fast32_t)t[first_choice + i + 1]; c++) {
+                    double gain = w[(int_fast32_t)t[at + trading_GAIN] + c];
+                    bool arrives = w[(int_fast32_t)t[at + trading_EXIT] + c] > 0.0;
+                    bool usable = kind == trading_GAINLESS ? gain <= 0.0 : gain < TRADING_INFINITY;
                     if (kind == trading_INSIDE) {
                         usable = !arrives;
                     }
-                    for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+                    for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
+                            a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                         if (w[a] > 0.0) {
-                            usable = usable && w[mark + t[column + a]] > 0.0;
-                            arrives = arrives || w[mark + t[column + a]] > 1.0;
+                            usable = usable && w[mark + (int_fast32_t)t[column + a]] > 0.0;
+                            arrives = arrives || w[mark + (int_fast32_t)t[column + a]] > 1.0;
                         }
                     }
                     if (usable && (arrives || may_stay)) {
-                        w[t[at + trading_POLICY] + i] = (double)c;
+                        w[(int_fast32_t)t[at + trading_POLICY] + i] = (double)c;
                     }
                     if (usable && arrives && !may_stay) {
                         changing = true;
@@ -305,14 +330,14 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
             }
         }
         shrinking = false;
-        for (i = 0; i < size; i++) {
+        for (int_fast32_t i = 0; i < size; i++) {
             if (!may_stay && w[mark + i] > 0.0 && w[mark + i] < 3.0) {
                 shrinking = shrinking || w[mark + i] < 2.0;
                 w[mark + i] -= 1.0;
             }
         }
     }
-    for (i = 0; i < size; i++) {
+    for (int_fast32_t i = 0; i < size; i++) {
         if (w[mark + i] > 0.0) {
             w[mark + i] = 3.0;
         }
@@ -321,86 +346,100 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
 
 /* Finds what rounding took from each value, so that close values can be subtracted. */
 static void trading_correct(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { trading_COLUMN = 5, trading_EXIT = 8, trading_FACTOR = 13, trading_FIRST_ARC = 4 };
-    enum { trading_FIRST_LOWER = 6, trading_FIRST_UPPER = 7, trading_GAIN = 9, trading_PIVOT = 4 };
-    enum { trading_POLICY = 15, trading_SIZE = 0, trading_STRIDE = 5, trading_TAIL = 14 };
-    enum { trading_VALUE = 11 };
-    int_fast32_t size = 0, first_arc = 0, column = 0, first_lower = 0, first_upper = 0;
-    int_fast32_t value = 0, factor = 0, low = 0, i = 0, c = 0;
-    int_fast32_t a = 0, p = 0, q = 0;
-    double own = 0.0, pivot = 0.0, residual = 0.0;
-    size = t[at + trading_SIZE];
-    first_arc = at + t[at + trading_FIRST_ARC];
-    column = at + t[at + trading_COLUMN];
-    first_lower = at + t[at + trading_FIRST_LOWER];
-    first_upper = at + t[at + trading_FIRST_UPPER];
-    value = t[at + trading_VALUE];
-    factor = (int_fast32_t)t[at + trading_FACTOR] - t[first_upper];
-    low = t[at + trading_POLICY] + size;
-    for (i = 0; i < size; i++) {
-        own = w[value + i];
-        pivot = w[t[at + trading_TAIL] + trading_STRIDE * i + trading_PIVOT];
+    const int_fast32_t trading_COLUMN = 5;
+    const int_fast32_t trading_EXIT = 8;
+    const int_fast32_t trading_FACTOR = 13;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_LOWER = 6;
+    const int_fast32_t trading_FIRST_UPPER = 7;
+    const int_fast32_t trading_GAIN = 9;
+    const int_fast32_t trading_PIVOT = 4;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    const int_fast32_t trading_STRIDE = 5;
+    const int_fast32_t trading_TAIL = 14;
+    const int_fast32_t trading_VALUE = 11;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
+    int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
+    int_fast32_t first_lower = at + (int_fast32_t)t[at + trading_FIRST_LOWER];
+    int_fast32_t first_upper = at + (int_fast32_t)t[at + trading_FIRST_UPPER];
+    int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
+    int_fast32_t factor = (int_fast32_t)t[at + trading_FACTOR] - (int_fast32_t)t[first_upper];
+    int_fast32_t low = (int_fast32_t)t[at + trading_POLICY] + size;
+    for (int_fast32_t i = 0; i < size; i++) {
+        double own = w[value + i];
+        double pivot = w[(int_fast32_t)t[at + trading_TAIL] + trading_STRIDE * i + trading_PIVOT];
         w[low + i] = 0.0;
         if (own < TRADING_INFINITY && pivot > 0.0) {
-            c = (int_fast32_t)w[t[at + trading_POLICY] + i];
-            residual = w[t[at + trading_GAIN] + c] - w[t[at + trading_EXIT] + c] * own;
-            for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+            int_fast32_t c = (int_fast32_t)w[(int_fast32_t)t[at + trading_POLICY] + i];
+            double residual = w[(int_fast32_t)t[at + trading_GAIN] + c]
+                - w[(int_fast32_t)t[at + trading_EXIT] + c] * own;
+            for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
+                    a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                 if (w[a] > 0.0) {
-                    residual += w[a] * (w[value + t[column + a]] - own);
+                    residual += w[a] * (w[value + (int_fast32_t)t[column + a]] - own);
                 }
             }
-            for (p = t[first_lower + i]; p < t[first_lower + i + 1]; p++) {
-                residual += w[factor + p] * w[low + t[at + p]];
+            for (int_fast32_t p = (int_fast32_t)t[first_lower + i];
+                    p < (int_fast32_t)t[first_lower + i + 1]; p++) {
+                residual += w[factor + p] * w[low + (int_fast32_t)t[at + p]];
             }
             if (trading_larger(residual, -residual) < 256.0 * TRADING_EPSILON * own * pivot) {
                 w[low + i] = residual / pivot;
             }
         }
     }
-    for (i = size - 1; i > -1; i--) {
-        for (q = t[first_upper + i]; q < t[first_upper + i + 1]; q++) {
-            w[low + i] += w[factor + q] * w[low + t[at + q]];
+    for (int_fast32_t i = size - 1; i > -1; i--) {
+        for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
+                q < (int_fast32_t)t[first_upper + i + 1]; q++) {
+            w[low + i] += w[factor + q] * w[low + (int_fast32_t)t[at + q]];
         }
     }
 }
 
 /* Gives each row its best choice, if that gains more than `margin` of the row's value. */
 static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double margin) {
-    enum { trading_AIM = 2, trading_COLUMN = 5, trading_CONTENDER = 5, trading_EXIT = 8 };
-    enum { trading_FIRST_ARC = 4, trading_FIRST_CHOICE = 3, trading_GAIN = 9, trading_MARK = 4 };
-    enum { trading_MOST = 2, trading_POLICY = 15, trading_SIZE = 0, trading_VALUE = 11 };
-    int_fast32_t size = 0, first_choice = 0, first_arc = 0, column = 0, value = 0;
-    int_fast32_t policy = 0, low = 0, i = 0, current = 0, c = 0;
-    int_fast32_t a = 0, j = 0;
-    double sign = 0.0, own = 0.0, best = 0.0, mass = 0.0, reach = 0.0;
-    double advantage = 0.0, flow = 0.0, step = 0.0;
-    bool switched = false, is_close = false;
-    size = t[at + trading_SIZE];
-    first_choice = at + t[at + trading_FIRST_CHOICE];
-    first_arc = at + t[at + trading_FIRST_ARC];
-    column = at + t[at + trading_COLUMN];
-    value = t[at + trading_VALUE];
-    policy = t[at + trading_POLICY];
-    low = policy + size;
-    sign = t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
-    switched = false;
+    const int_fast32_t trading_AIM = 2;
+    const int_fast32_t trading_COLUMN = 5;
+    const int_fast32_t trading_CONTENDER = 5;
+    const int_fast32_t trading_EXIT = 8;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_CHOICE = 3;
+    const int_fast32_t trading_GAIN = 9;
+    const int_fast32_t trading_MARK = 4;
+    const int_fast32_t trading_MOST = 2;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    const int_fast32_t trading_VALUE = 11;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
+    int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
+    int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
+    int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
+    int_fast32_t policy = (int_fast32_t)t[at + trading_POLICY];
+    int_fast32_t low = policy + size;
+    double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
+    bool switched = false;
     w[policy + trading_MARK * size] = 0.0;
-    for (i = 0; i < size; i++) {
-        own = w[value + i];
-        current = (int_fast32_t)w[policy + i];
-        best = 0.0;
-        for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+    for (int_fast32_t i = 0; i < size; i++) {
+        double own = w[value + i];
+        int_fast32_t current = (int_fast32_t)w[policy + i];
+        double best = 0.0;
+        for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
+                c < (int_fast32_t)t[first_choice + i + 1]; c++) {
             if (c == current || own >= TRADING_INFINITY) {
                 continue;
             }
-            mass = w[t[at + trading_EXIT] + c];
-            reach = w[t[at + trading_GAIN] + c];
-            advantage = reach - mass * (own + w[low + i]);
-            flow = reach + mass * own;
-            for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
+            double mass = w[(int_fast32_t)t[at + trading_EXIT] + c];
+            double reach = w[(int_fast32_t)t[at + trading_GAIN] + c];
+            double advantage = reach - mass * (own + w[low + i]);
+            double flow = reach + mass * own;
+            for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
+                    a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                 if (w[a] > 0.0) {
-                    j = t[column + a];
-                    step = w[a] * (w[value + j] - own + (w[low + j] - w[low + i]));
+                    int_fast32_t j = (int_fast32_t)t[column + a];
+                    double step = w[a] * (w[value + j] - own + (w[low + j] - w[low + i]));
                     advantage += step;
                     flow += trading_larger(step, -step);
                     mass += w[a];
@@ -408,7 +447,7 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
                 }
             }
             advantage *= sign;
-            is_close = advantage >= -4.0 * 1e-12 * mass * own;
+            bool is_close = advantage >= -4.0 * 1e-12 * mass * own;
             w[policy + trading_CONTENDER * size + c] = is_close ? 1.0 : 0.0;
             if (is_close) {
                 w[policy + trading_MARK * size] = 1.0;
@@ -418,6 +457,8 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
             } else if (advantage <= 16.0 * TRADING_EPSILON * flow
                         || advantage <= margin * mass * own) {
                 continue;
+            } else {
+                /* nothing to do */
             }
             if (advantage > best) {
                 best = advantage;
@@ -431,29 +472,34 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
 
 /* Takes the best policy of contenders, and says whether it is a new one. */
 static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { trading_AIM = 2, trading_CHOICES = 1, trading_CONTENDER = 5, trading_FIRST_ARC = 4 };
-    enum { trading_FIRST_CHOICE = 3, trading_MOST = 2, trading_OLD_CHOICE = 3,
-        trading_OLD_VALUE = 2 };
-    enum { trading_POLICY = 15, trading_SIZE = 0, trading_VALUE = 11 };
-    int_fast32_t size = 0, first_choice = 0, value = 0, policy = 0, best = 0;
-    int_fast32_t kept = 0, contender = 0, i = 0, c = 0;
-    double sign = 0.0, work = 0.0, count = 0.0, visits = 0.0, gain = 0.0;
-    bool improved = false, carry = false, better = false, worse = false;
-    size = t[at + trading_SIZE];
-    first_choice = at + t[at + trading_FIRST_CHOICE];
-    value = t[at + trading_VALUE];
-    policy = t[at + trading_POLICY];
-    best = policy + trading_OLD_VALUE * size;
-    kept = best + size;
-    contender = kept + (trading_CONTENDER - trading_OLD_CHOICE) * size;
-    sign = t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
-    work = (double)size * (double)t[at + t[at + trading_FIRST_ARC] + t[at + trading_CHOICES]];
-    for (i = 0; i < size; i++) {
+    const int_fast32_t trading_AIM = 2;
+    const int_fast32_t trading_CHOICES = 1;
+    const int_fast32_t trading_CONTENDER = 5;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_CHOICE = 3;
+    const int_fast32_t trading_MOST = 2;
+    const int_fast32_t trading_OLD_CHOICE = 3;
+    const int_fast32_t trading_OLD_VALUE = 2;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    const int_fast32_t trading_VALUE = 11;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
+    int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
+    int_fast32_t policy = (int_fast32_t)t[at + trading_POLICY];
+    int_fast32_t best = policy + trading_OLD_VALUE * size;
+    int_fast32_t kept = best + size;
+    int_fast32_t contender = kept + (trading_CONTENDER - trading_OLD_CHOICE) * size;
+    double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
+    double work = (double)size
+        * (double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_ARC]
+                + (int_fast32_t)t[at + trading_CHOICES]]);
+    for (int_fast32_t i = 0; i < size; i++) {
         w[best + i] = w[value + i];
         w[kept + i] = w[policy + i];
         w[contender + (int_fast32_t)w[policy + i]] = 1.0;
-        count = 0.0;
-        for (c = (int_fast32_t)t[first_choice + i + 1] - 1;
+        double count = 0.0;
+        for (int_fast32_t c = (int_fast32_t)t[first_choice + i + 1] - 1;
                 c > (int_fast32_t)t[first_choice + i] - 1; c--) {
             if (w[contender + c] > 0.0) {
                 count += 1.0;
@@ -466,33 +512,33 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
             return false;
         }
     }
-    visits = 0.0;
-    improved = false;
-    carry = false;
+    double visits = 0.0;
+    bool improved = false;
+    bool carry = false;
     while (!carry) {
         trading_eliminate(t, at, w);
         visits = trading_larger(visits, w[value + size]);
-        better = false;
-        worse = false;
-        for (i = 0; i < size; i++) {
-            gain = sign * (w[value + i] - w[best + i]);
+        bool better = false;
+        bool worse = false;
+        for (int_fast32_t i = 0; i < size; i++) {
+            double gain = sign * (w[value + i] - w[best + i]);
             better = better || gain > 0.25 * 1e-12 * w[best + i];
             worse = worse || gain < -1024.0 * TRADING_EPSILON * w[best + i];
         }
         if (better && !worse) {
             improved = true;
-            for (i = 0; i < size; i++) {
+            for (int_fast32_t i = 0; i < size; i++) {
                 w[best + i] = w[value + i];
                 w[kept + i] = w[policy + i];
             }
         }
         carry = true;
-        for (i = 0; i < size; i++) {
+        for (int_fast32_t i = 0; i < size; i++) {
             while (carry) {
-                c = (int_fast32_t)w[policy + i] + 1;
-                carry = c == t[first_choice + i + 1];
-                c = carry ? t[first_choice + i] : c;
-                while (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]) {
+                int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
+                carry = c == (int_fast32_t)t[first_choice + i + 1];
+                c = carry ? (int_fast32_t)t[first_choice + i] : c;
+                while (w[contender + c] <= 0.0 && c + 1 < (int_fast32_t)t[first_choice + i + 1]) {
                     c += 1;
                 }
                 w[policy + i] = (double)c;
@@ -503,7 +549,7 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
             }
         }
     }
-    for (i = 0; i < size; i++) {
+    for (int_fast32_t i = 0; i < size; i++) {
         w[policy + i] = w[kept + i];
     }
     trading_eliminate(t, at, w);
@@ -513,49 +559,53 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
 
 /* Marks the contenders that stay within an end component, and numbers each by its last row. */
 static void trading_find_end_components(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { trading_CHOICES = 1, trading_COLUMN = 5, trading_CONTENDER = 5, trading_EXIT = 8 };
-    enum { trading_FIRST_ARC = 4, trading_FIRST_CHOICE = 3, trading_GAIN = 9,
-        trading_OLD_VALUE = 2 };
-    enum { trading_POLICY = 15, trading_SIZE = 0 };
-    int_fast32_t size = 0, first_choice = 0, first_arc = 0, column = 0, reached = 0;
-    int_fast32_t reaching = 0, contender = 0, c = 0, i = 0, a = 0;
-    int_fast32_t j = 0;
-    double onward = 0.0, back = 0.0;
-    bool shrinking = false, spreading = false, settled = false;
-    size = t[at + trading_SIZE];
-    first_choice = at + t[at + trading_FIRST_CHOICE];
-    first_arc = at + t[at + trading_FIRST_ARC];
-    column = at + t[at + trading_COLUMN];
-    reached = t[at + trading_POLICY] + trading_OLD_VALUE * size;
-    reaching = reached + size;
-    contender = reached + (trading_CONTENDER - trading_OLD_VALUE) * size;
-    for (c = 0; c < t[at + trading_CHOICES]; c++) {
+    const int_fast32_t trading_CHOICES = 1;
+    const int_fast32_t trading_COLUMN = 5;
+    const int_fast32_t trading_CONTENDER = 5;
+    const int_fast32_t trading_EXIT = 8;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_CHOICE = 3;
+    const int_fast32_t trading_GAIN = 9;
+    const int_fast32_t trading_OLD_VALUE = 2;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
+    int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
+    int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
+    int_fast32_t reached = (int_fast32_t)t[at + trading_POLICY] + trading_OLD_VALUE * size;
+    int_fast32_t reaching = reached + size;
+    int_fast32_t contender = reached + (trading_CONTENDER - trading_OLD_VALUE) * size;
+    for (int_fast32_t c = 0; c < (int_fast32_t)t[at + trading_CHOICES]; c++) {
         if (w[contender + c] > 0.0
-                && w[t[at + trading_EXIT] + c] + w[t[at + trading_GAIN] + c] <= 0.0) {
+                && w[(int_fast32_t)t[at + trading_EXIT] + c]
+                + w[(int_fast32_t)t[at + trading_GAIN] + c] <= 0.0) {
             w[contender + c] = 2.0;
         }
     }
-    shrinking = true;
+    bool shrinking = true;
     while (shrinking) {
-        for (i = 0; i < size; i++) {
+        for (int_fast32_t i = 0; i < size; i++) {
             w[reached + i] = (double)i;
             w[reaching + i] = (double)i;
         }
-        spreading = true;
-        settled = false;
+        bool spreading = true;
+        bool settled = false;
         shrinking = false;
         while (!settled) {
             settled = !spreading;
             spreading = false;
-            for (i = 0; i < size; i++) {
-                for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
-                    for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
-                        j = t[column + a];
+            for (int_fast32_t i = 0; i < size; i++) {
+                for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
+                        c < (int_fast32_t)t[first_choice + i + 1]; c++) {
+                    for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
+                            a < (int_fast32_t)t[first_arc + c + 1]; a++) {
+                        int_fast32_t j = (int_fast32_t)t[column + a];
                         if (w[contender + c] < 2.0 || w[a] <= 0.0) {
                             continue;
                         }
-                        onward = w[reached + j] - w[reached + i];
-                        back = w[reaching + i] - w[reaching + j];
+                        double onward = w[reached + j] - w[reached + i];
+                        double back = w[reaching + i] - w[reaching + j];
                         if (onward > 0.0 || back > 0.0) {
                             w[reached + i] += trading_larger(onward, 0.0);
                             w[reaching + j] += trading_larger(back, 0.0);
@@ -563,6 +613,8 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
                         } else if (settled && onward + back < 0.0) {
                             w[contender + c] = 1.0;
                             shrinking = true;
+                        } else {
+                            /* nothing to do */
                         }
                     }
                 }
@@ -573,36 +625,41 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
 
 /* Whether no policy of contenders takes so many steps that rounding could hide its gain. */
 static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { trading_AIM = 2, trading_COLUMN = 5, trading_EXIT = 8, trading_FIRST_ARC = 4 };
-    enum { trading_FIRST_CHOICE = 3, trading_GAIN = 9, trading_LIKELIEST = 3, trading_MOST = 2 };
-    enum { trading_POLICY = 15, trading_SIZE = 0, trading_VALUE = 11 };
-    int_fast32_t size = 0, first_choice = 0, first_arc = 0, column = 0, value = 0;
-    int_fast32_t low = 0, group = 0, least = 0, escape = 0, contender = 0;
-    int_fast32_t i = 0, current = 0, c = 0, j = 0, steps = 0;
-    int_fast32_t own = 0, a = 0;
-    double limit = 0.0, hidden = 0.0, uneven = 0.0, chance = 0.0, mass = 0.0;
-    double worst = 0.0;
-    bool contested = false, may_gain = false;
-    size = t[at + trading_SIZE];
-    first_choice = at + t[at + trading_FIRST_CHOICE];
-    first_arc = at + t[at + trading_FIRST_ARC];
-    column = at + t[at + trading_COLUMN];
-    value = t[at + trading_VALUE];
-    low = t[at + trading_POLICY] + size;
-    group = low + size;
-    least = group + size;
-    escape = least + size;
-    contender = escape + size;
-    contested = false;
-    for (i = 0; i < size; i++) {
-        limit = t[at + trading_AIM] == trading_LIKELIEST ? 1.0 - 0.25 * 1e-12 : TRADING_INFINITY;
-        may_gain = w[value + i] > 0.0 && w[value + i] < limit;
-        current = (int_fast32_t)w[t[at + trading_POLICY] + i];
-        for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+    const int_fast32_t trading_AIM = 2;
+    const int_fast32_t trading_COLUMN = 5;
+    const int_fast32_t trading_EXIT = 8;
+    const int_fast32_t trading_FIRST_ARC = 4;
+    const int_fast32_t trading_FIRST_CHOICE = 3;
+    const int_fast32_t trading_GAIN = 9;
+    const int_fast32_t trading_LIKELIEST = 3;
+    const int_fast32_t trading_MOST = 2;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    const int_fast32_t trading_VALUE = 11;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
+    int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
+    int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
+    int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
+    int_fast32_t low = (int_fast32_t)t[at + trading_POLICY] + size;
+    int_fast32_t group = low + size;
+    int_fast32_t least = group + size;
+    int_fast32_t escape = least + size;
+    int_fast32_t contender = escape + size;
+    bool contested = false;
+    for (int_fast32_t i = 0; i < size; i++) {
+        double limit = (int_fast32_t)t[at + trading_AIM] == trading_LIKELIEST ? 1.0 - 0.25 * 1e-12
+            : TRADING_INFINITY;
+        bool may_gain = w[value + i] > 0.0 && w[value + i] < limit;
+        int_fast32_t current = (int_fast32_t)w[(int_fast32_t)t[at + trading_POLICY] + i];
+        for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
+                c < (int_fast32_t)t[first_choice + i + 1]; c++) {
             if (c == current || !may_gain) {
                 w[contender + c] = may_gain ? 1.0 : 0.0;
             } else if (w[contender + c] > 0.0) {
                 contested = true;
+            } else {
+                /* nothing to do */
             }
         }
         w[escape + i] = may_gain ? 0.0 : 1.0;
@@ -611,29 +668,33 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
         return true;
     }
     trading_find_end_components(t, at, w);
-    hidden = 1024.0 * TRADING_EPSILON * TRADING_EPSILON;
-    for (i = 0; i < size; i++) {
-        j = (int_fast32_t)w[group + i];
+    double hidden = 1024.0 * TRADING_EPSILON * TRADING_EPSILON;
+    for (int_fast32_t i = 0; i < size; i++) {
+        int_fast32_t j = (int_fast32_t)w[group + i];
         if (i != j) {
-            uneven = (w[value + j] - w[value + i] + (w[low + j] - w[low + i])) / w[value + i];
+            double uneven = (w[value + j] - w[value + i] + (w[low + j] - w[low + i]))
+                / w[value + i];
             hidden = trading_larger(hidden, 2.0 * trading_larger(uneven, -uneven));
         }
     }
-    for (steps = 1; steps < 2 * size + 2; steps++) {
-        for (i = 0; i < size; i++) {
+    for (int_fast32_t steps = 1; steps < 2 * size + 2; steps++) {
+        for (int_fast32_t i = 0; i < size; i++) {
             w[least + i] = 1.0;
         }
-        for (i = 0; i < size; i++) {
-            own = least + (int_fast32_t)w[group + i];
-            for (c = t[first_choice + i]; c < t[first_choice + i + 1]; c++) {
+        for (int_fast32_t i = 0; i < size; i++) {
+            int_fast32_t own = least + (int_fast32_t)w[group + i];
+            for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
+                    c < (int_fast32_t)t[first_choice + i + 1]; c++) {
                 if (w[contender + c] > 0.0 && w[contender + c] < 2.0) {
-                    chance = w[t[at + trading_EXIT] + c];
-                    mass = chance;
-                    if (t[at + trading_AIM] < trading_MOST) {
-                        chance = trading_larger(chance, w[t[at + trading_GAIN] + c] / w[value + i]);
+                    double chance = w[(int_fast32_t)t[at + trading_EXIT] + c];
+                    double mass = chance;
+                    if ((int_fast32_t)t[at + trading_AIM] < trading_MOST) {
+                        chance = trading_larger(chance,
+                            w[(int_fast32_t)t[at + trading_GAIN] + c] / w[value + i]);
                     }
-                    for (a = t[first_arc + c]; a < t[first_arc + c + 1]; a++) {
-                        chance += w[a] * w[escape + t[column + a]];
+                    for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
+                            a < (int_fast32_t)t[first_arc + c + 1]; a++) {
+                        chance += w[a] * w[escape + (int_fast32_t)t[column + a]];
                         mass += w[a];
                     }
                     if (mass > 0.0) {
@@ -642,8 +703,8 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
                 }
             }
         }
-        worst = 1.0;
-        for (i = 0; i < size; i++) {
+        double worst = 1.0;
+        for (int_fast32_t i = 0; i < size; i++) {
             w[escape + i] = w[least + (int_fast32_t)w[group + i]];
             worst = trading_smaller(worst, w[escape + i]);
         }
@@ -656,39 +717,48 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
 
 /* Finds the best or worst choice in each row. Visits of 0 report a failure. */
 static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { trading_AIM = 2, trading_FINITE = 1, trading_FIRST_CHOICE = 3, trading_GAINLESS = 0 };
-    enum { trading_INSIDE = 2, trading_LEAST_FINITE = 1, trading_MARK = 4, trading_MOST = 2 };
-    enum { trading_OLD_CHOICE = 3, trading_OLD_VALUE = 2, trading_POLICY = 15, trading_SIZE = 0 };
-    enum { trading_TRAP = 10, trading_VALUE = 11 };
-    int_fast32_t size = 0, value = 0, policy = 0, i = 0, doubtful = 0;
-    int_fast32_t rounds = 0;
-    double sign = 0.0, visits = 0.0, before = 0.0;
-    bool harmless_trap = false, undone = false;
-    size = t[at + trading_SIZE];
-    value = t[at + trading_VALUE];
-    policy = t[at + trading_POLICY];
-    sign = t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
-    harmless_trap = w[t[at + trading_TRAP]] <= 0.0;
-    for (i = 0; i < size; i++) {
-        w[policy + i] = (double)t[at + t[at + trading_FIRST_CHOICE] + i];
+    const int_fast32_t trading_AIM = 2;
+    const int_fast32_t trading_FINITE = 1;
+    const int_fast32_t trading_FIRST_CHOICE = 3;
+    const int_fast32_t trading_GAINLESS = 0;
+    const int_fast32_t trading_INSIDE = 2;
+    const int_fast32_t trading_LEAST_FINITE = 1;
+    const int_fast32_t trading_MARK = 4;
+    const int_fast32_t trading_MOST = 2;
+    const int_fast32_t trading_OLD_CHOICE = 3;
+    const int_fast32_t trading_OLD_VALUE = 2;
+    const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_SIZE = 0;
+    const int_fast32_t trading_TRAP = 10;
+    const int_fast32_t trading_VALUE = 11;
+    int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
+    int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
+    int_fast32_t policy = (int_fast32_t)t[at + trading_POLICY];
+    double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
+    bool harmless_trap = w[(int_fast32_t)t[at + trading_TRAP]] <= 0.0;
+    for (int_fast32_t i = 0; i < size; i++) {
+        w[policy + i] = (double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_CHOICE]
+                + i]);
         w[policy + trading_MARK * size + i] = 0.0;
     }
     if (sign < 0.0) {
         trading_settle(t, at, w, trading_GAINLESS, harmless_trap);
-        if (t[at + trading_AIM] == trading_LEAST_FINITE) {
+        if ((int_fast32_t)t[at + trading_AIM] == trading_LEAST_FINITE) {
             trading_settle(t, at, w, trading_FINITE, false);
         }
     } else if (!harmless_trap) {
         trading_settle(t, at, w, trading_INSIDE, true);
+    } else {
+        /* nothing to do */
     }
-    doubtful = 0;
-    rounds = 0;
-    visits = 0.0;
+    int_fast32_t doubtful = 0;
+    int_fast32_t rounds = 0;
+    double visits = 0.0;
     trading_eliminate(t, at, w);
     while (rounds < 1000 + 20 * size) {
         rounds += 1;
         trading_correct(t, at, w);
-        for (i = 0; i < size; i++) {
+        for (int_fast32_t i = 0; i < size; i++) {
             w[policy + trading_OLD_VALUE * size + i] = w[value + i];
             w[policy + trading_OLD_CHOICE * size + i] = w[policy + i];
         }
@@ -711,9 +781,9 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
             return;
         }
         trading_eliminate(t, at, w);
-        undone = false;
-        for (i = 0; i < size; i++) {
-            before = w[policy + trading_OLD_VALUE * size + i];
+        bool undone = false;
+        for (int_fast32_t i = 0; i < size; i++) {
+            double before = w[policy + trading_OLD_VALUE * size + i];
             if (before < TRADING_INFINITY
                     && sign * (before - w[value + i]) > 1024.0 * TRADING_EPSILON * before) {
                 w[policy + i] = w[policy + trading_OLD_CHOICE * size + i];
@@ -728,7 +798,6 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
 }
 
 static int trading_compute(const trading_params *in, trading_results *out, double *w) {
-    (void)in, (void)out, (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->x && in->x <= 1.0)) {
         return TRADING_RANGE_x;
@@ -778,7 +847,7 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
         : TRADING_LEAST;
     const double t14 = x_is_positive ? TRADING_LEAST : 0.0;
     const double t15 = gain_Database > t14 ? gain_Database : t14;
-    trading_load(trading_reals, 0, w, 0, 29);
+    trading_load(trading_reals(), 0, w, 0, 29);
     w[9] = Server1_to_Booked;
     w[10] = Server1_to_Booked;
     w[11] = t13;
@@ -792,8 +861,8 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     w[26] = Server1_to_Database;
     w[27] = t11;
     w[28] = in->x;
-    trading_mix(trading_integers, 0, trading_reals, 29, w);
-    trading_optimise(trading_integers, 11, w);
+    trading_mix(trading_integers(), 0, trading_reals(), 29, w);
+    trading_optimise(trading_integers(), 11, w);
     const double value_Balance = w[30];
     const double t16 = w[31];
     if (!(t16 < TRADING_INFINITY)) {
@@ -804,7 +873,7 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     }
 
     /* query best, line 27: Pmax=? [ F Booked ] */
-    trading_load(trading_reals, 0, w, 0, 29);
+    trading_load(trading_reals(), 0, w, 0, 29);
     w[9] = Server1_to_Booked;
     w[10] = Server1_to_Booked;
     w[11] = t13;
@@ -818,8 +887,8 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     w[26] = Server1_to_Database;
     w[27] = t11;
     w[28] = in->x;
-    trading_mix(trading_integers, 0, trading_reals, 29, w);
-    trading_optimise(trading_integers, 78, w);
+    trading_mix(trading_integers(), 0, trading_reals(), 29, w);
+    trading_optimise(trading_integers(), 78, w);
     const double value_Balance_2 = w[30];
     const double t17 = w[31];
     if (!(t17 < TRADING_INFINITY)) {
@@ -864,9 +933,9 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
 }
 
 int trading_evaluate(const trading_params *in, trading_results *out, trading_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = trading_is_ieee() ? trading_compute(in, out, w) : TRADING_ARITHMETIC;
-    if (status > TRADING_OK) {
+if (status > TRADING_OK) {
         out->booked.value = TRADING_NAN;
         out->booked.holds = false;
         out->best.value = TRADING_NAN;

@@ -73,16 +73,21 @@ int trading_evaluate(const trading_params *in, trading_results *out, trading_wor
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *trading_message(int status) {
     switch (status) {
-    case TRADING_OK: return "ok";
-    case TRADING_RANGE_x: return "parameter x must be in [0, 1]";
-    case TRADING_PROBABILITY_Server1: return "the reliability of component Server1 is outside [0, "
-        "1]";
-    case TRADING_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case TRADING_STIFF: return "too stiff: a loop is left so rarely that its best choice is "
-        "unknown";
-    case TRADING_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
-        "regrouped; build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case TRADING_OK:
+        return "ok";
+    case TRADING_RANGE_x:
+        return "parameter x must be in [0, 1]";
+    case TRADING_PROBABILITY_Server1:
+        return "the reliability of component Server1 is outside [0, 1]";
+    case TRADING_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case TRADING_STIFF:
+        return "too stiff: a loop is left so rarely that its best choice is unknown";
+    case TRADING_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

@@ -6,6 +6,8 @@
  */
 #include "usage.h"
 
+#include <stddef.h>
+
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \
     || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "-ffast-math and its parts undo the checks and the accuracy; add -fno-fast-math here"
@@ -16,7 +18,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char usage_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define USAGE_LEAST 5e-324
@@ -25,17 +26,19 @@ typedef char usage_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool usage_is_ieee(void) {
+    typedef char usage_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(usage_needs_64_bit_constants_or_relc_real_float);
     static const double least = USAGE_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int usage_compute(const usage_params *in, usage_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->r12 && in->r12 <= 1.0)) {
         return USAGE_RANGE_r12;
@@ -79,9 +82,9 @@ static int usage_compute(const usage_params *in, usage_results *out, double *w) 
 }
 
 int usage_evaluate(const usage_params *in, usage_results *out, usage_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = usage_is_ieee() ? usage_compute(in, out, w) : USAGE_ARITHMETIC;
-    if (status > USAGE_OK) {
+if (status > USAGE_OK) {
         out->single_use.value = USAGE_NAN;
         out->single_use.holds = false;
         out->ok = false;

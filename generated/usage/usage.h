@@ -75,15 +75,23 @@ int usage_evaluate(const usage_params *in, usage_results *out, usage_workspace *
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *usage_message(int status) {
     switch (status) {
-    case USAGE_OK: return "ok";
-    case USAGE_RANGE_r12: return "parameter r12 must be in [0, 1]";
-    case USAGE_RANGE_r13: return "parameter r13 must be in [0, 1]";
-    case USAGE_RANGE_r22: return "parameter r22 must be in [0, 1]";
-    case USAGE_RANGE_r23: return "parameter r23 must be in [0, 1]";
-    case USAGE_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case USAGE_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
-        "build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case USAGE_OK:
+        return "ok";
+    case USAGE_RANGE_r12:
+        return "parameter r12 must be in [0, 1]";
+    case USAGE_RANGE_r13:
+        return "parameter r13 must be in [0, 1]";
+    case USAGE_RANGE_r22:
+        return "parameter r22 must be in [0, 1]";
+    case USAGE_RANGE_r23:
+        return "parameter r23 must be in [0, 1]";
+    case USAGE_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case USAGE_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

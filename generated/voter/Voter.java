@@ -345,8 +345,7 @@ public final class Voter {
 
     /* Copies constants into the workspace. */
     private static void load(double[] values, int at, double[] w, int slot, int count) {
-        int i = 0;
-        for (i = 0; i < count; i++) {
+        for (int i = 0; i < count; i++) {
             w[slot + i] = values[at + i];
         }
     }
@@ -366,21 +365,22 @@ public final class Voter {
 
     /* Adds multiples of some values into the workspace. */
     private static void mix(int[] t, int at, double[] k, int start, double[] w) {
-        final int COEFFICIENTS = 1, ENDS = 2, FIRST_VALUE = 0, LEAST_COEFFICIENT = 0;
+        final int COEFFICIENTS = 1;
+        final int ENDS = 2;
+        final int FIRST_VALUE = 0;
+        final int LEAST_COEFFICIENT = 0;
         final int VALUES = 1;
-        int slot = 0, first = 0, i = 0, end = 0, j = 0;
-        double value = 0.0;
-        slot = at + ENDS + t[at + VALUES];
-        first = 0;
-        for (i = 0; i < t[at + VALUES]; i++) {
-            value = w[t[at + FIRST_VALUE] + i];
-            end = t[at + ENDS + i];
+        int slot = at + ENDS + t[at + VALUES];
+        int first = 0;
+        for (int i = 0; i < t[at + VALUES]; i++) {
+            double value = w[t[at + FIRST_VALUE] + i];
+            int end = t[at + ENDS + i];
             if (value * k[start + LEAST_COEFFICIENT] >= LEAST_NORMAL) {
-                for (j = first; j < end; j++) {
+                for (int j = first; j < end; j++) {
                     w[t[slot + j]] += value * k[start + COEFFICIENTS + j];
                 }
             } else if (value > 0.0) {
-                for (j = first; j < end; j++) {
+                for (int j = first; j < end; j++) {
                     w[t[slot + j]] += times(value, k[start + COEFFICIENTS + j]);
                 }
             }
@@ -389,11 +389,10 @@ public final class Voter {
     }
 
     private static double leaving(int[] t, int at, double[] w, int row) {
-        final int EXITS = 3, ROW_ARCS = 9;
-        int a = 0;
-        double total = 0.0;
-        total = w[t[at + EXITS] + row];
-        for (a = t[at + ROW_ARCS + row]; a < t[at + ROW_ARCS + row + 1]; a++) {
+        final int EXITS = 3;
+        final int ROW_ARCS = 9;
+        double total = w[t[at + EXITS] + row];
+        for (int a = t[at + ROW_ARCS + row]; a < t[at + ROW_ARCS + row + 1]; a++) {
             total += w[a];
         }
         return total;
@@ -401,10 +400,8 @@ public final class Voter {
 
     private static double fastest(int[] t, int at, double[] w) {
         final int ROWS = 0;
-        int i = 0;
         double most = 0.0;
-        most = 0.0;
-        for (i = 0; i < t[at + ROWS]; i++) {
+        for (int i = 0; i < t[at + ROWS]; i++) {
             most = larger(most, leaving(t, at, w, i));
         }
         return most;
@@ -412,10 +409,10 @@ public final class Voter {
 
     /* Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range. */
     private static double partsOfSpan(int[] t, int at, double[] w, double rate) {
-        final int DURATION = 6, ROWS = 0;
-        double least = 0.0, parts = 0.0;
-        least = 8.0 * (rate * w[t[at + DURATION]] + (double)t[at + ROWS]);
-        parts = least < HUGE ? 1.0 : 0.0;
+        final int DURATION = 6;
+        final int ROWS = 0;
+        double least = 8.0 * (rate * w[t[at + DURATION]] + (double)t[at + ROWS]);
+        double parts = least < HUGE ? 1.0 : 0.0;
         while (parts > 0.0 && parts < least) {
             parts *= 2.0;
         }
@@ -424,27 +421,25 @@ public final class Voter {
 
     private static void setIdentity(double[] w, int matrix, int size) {
         final int COLUMNS = 2;
-        int width = 0, i = 0;
-        width = size + COLUMNS;
-        for (i = 0; i < size * width; i++) {
+        int width = size + COLUMNS;
+        for (int i = 0; i < size * width; i++) {
             w[matrix + i] = 0.0;
         }
-        for (i = 0; i < size; i++) {
+        for (int i = 0; i < size; i++) {
             w[matrix + i * width + i] = 1.0;
         }
     }
 
     private static void normalise(double[] w, int matrix, int size) {
-        final int COLUMNS = 2, LOST = 0;
-        int width = 0, row = 0, j = 0;
-        double total = 0.0;
-        width = size + COLUMNS;
-        for (row = matrix; row < matrix + size * width; row += width) {
-            total = w[row + size + LOST];
-            for (j = 0; j < size; j++) {
+        final int COLUMNS = 2;
+        final int LOST = 0;
+        int width = size + COLUMNS;
+        for (int row = matrix; row < matrix + size * width; row += width) {
+            double total = w[row + size + LOST];
+            for (int j = 0; j < size; j++) {
                 total += w[row + j];
             }
-            for (j = 0; j < width; j++) {
+            for (int j = 0; j < width; j++) {
                 w[row + j] /= total;
             }
         }
@@ -452,20 +447,21 @@ public final class Voter {
 
     /* Given the values at the start, makes positive those that time makes so. */
     private static void markPositive(int[] t, int at, double[] w, int marks) {
-        final int DURATION = 6, GAINS = 4, ROWS = 0, ROW_ARCS = 9;
-        int size = 0, column = 0, k = 0, i = 0, a = 0;
-        boolean spreading = false, upwards = false, reaches = false;
-        size = t[at + ROWS];
-        column = at + ROW_ARCS + size + 1;
-        spreading = w[t[at + DURATION]] > 0.0;
-        upwards = false;
+        final int DURATION = 6;
+        final int GAINS = 4;
+        final int ROWS = 0;
+        final int ROW_ARCS = 9;
+        int size = t[at + ROWS];
+        int column = at + ROW_ARCS + size + 1;
+        boolean spreading = w[t[at + DURATION]] > 0.0;
+        boolean upwards = false;
         while (spreading) {
             spreading = false;
-            for (k = 0; k < size; k++) {
-                i = upwards ? k : size - 1 - k;
+            for (int k = 0; k < size; k++) {
+                int i = upwards ? k : size - 1 - k;
                 if (w[marks + i] <= 0.0) {
-                    reaches = w[t[at + GAINS] + i] > 0.0;
-                    for (a = t[at + ROW_ARCS + i]; a < t[at + ROW_ARCS + i + 1]; a++) {
+                    boolean reaches = w[t[at + GAINS] + i] > 0.0;
+                    for (int a = t[at + ROW_ARCS + i]; a < t[at + ROW_ARCS + i + 1]; a++) {
                         reaches = reaches || (w[a] > 0.0 && w[marks + t[column + a]] > 0.0);
                     }
                     w[marks + i] = reaches ? 1.0 : 0.0;
@@ -477,30 +473,30 @@ public final class Voter {
     }
 
     private static void applyMatrix(int[] t, int at, double[] w, int matrix, int spare) {
-        final int COLUMNS = 2, GAINED = 1, ROWS = 0, VALUES = 5;
-        int size = 0, value = 0, i = 0, row = 0, j = 0;
-        size = t[at + ROWS];
-        value = t[at + VALUES];
-        for (i = 0; i < size; i++) {
-            row = matrix + i * (size + COLUMNS);
+        final int COLUMNS = 2;
+        final int GAINED = 1;
+        final int ROWS = 0;
+        final int VALUES = 5;
+        int size = t[at + ROWS];
+        int value = t[at + VALUES];
+        for (int i = 0; i < size; i++) {
+            int row = matrix + i * (size + COLUMNS);
             w[spare + i] = w[row + size + GAINED];
-            for (j = 0; j < size; j++) {
+            for (int j = 0; j < size; j++) {
                 w[spare + i] += w[row + j] * w[value + j];
             }
         }
         markPositive(t, at, w, value);
-        for (i = 0; i < size; i++) {
+        for (int i = 0; i < size; i++) {
             w[value + i] = larger(w[spare + i], smaller(w[value + i], LEAST));
         }
     }
 
     /* Two entries at a time, both read before either is written, so that it vectorises. */
     private static void addMultiple(double[] w, int to, int source, int count, double factor) {
-        int i = 0;
-        double first = 0.0, second = 0.0;
-        for (i = 0; i < count - 1; i += 2) {
-            first = w[to + i] + factor * w[source + i];
-            second = w[to + i + 1] + factor * w[source + i + 1];
+        for (int i = 0; i < count - 1; i += 2) {
+            double first = w[to + i] + factor * w[source + i];
+            double second = w[to + i + 1] + factor * w[source + i + 1];
             w[to + i] = first;
             w[to + i + 1] = second;
         }
@@ -512,21 +508,23 @@ public final class Voter {
     /* One step of Horner's rule: I + h (Q + qI) M. The sinks' rows of M are `sink` times I. */
     private static void seriesTerm(int[] t, int at, double[] w, int source, int to, double rate,
             double h, double sink) {
-        final int COLUMNS = 2, EXITS = 3, GAINED = 1, GAINS = 4;
-        final int LOST = 0, ROWS = 0, ROW_ARCS = 9;
-        int size = 0, width = 0, column = 0, i = 0, row = 0;
-        int j = 0, a = 0;
-        double stays = 0.0;
-        size = t[at + ROWS];
-        width = size + COLUMNS;
-        column = at + ROW_ARCS + size + 1;
-        for (i = 0; i < size; i++) {
-            row = to + i * width;
-            stays = h * larger(rate - leaving(t, at, w, i), 0.0);
-            for (j = 0; j < width; j++) {
+        final int COLUMNS = 2;
+        final int EXITS = 3;
+        final int GAINED = 1;
+        final int GAINS = 4;
+        final int LOST = 0;
+        final int ROWS = 0;
+        final int ROW_ARCS = 9;
+        int size = t[at + ROWS];
+        int width = size + COLUMNS;
+        int column = at + ROW_ARCS + size + 1;
+        for (int i = 0; i < size; i++) {
+            int row = to + i * width;
+            double stays = h * larger(rate - leaving(t, at, w, i), 0.0);
+            for (int j = 0; j < width; j++) {
                 w[row + j] = stays * w[source + i * width + j];
             }
-            for (a = t[at + ROW_ARCS + i]; a < t[at + ROW_ARCS + i + 1]; a++) {
+            for (int a = t[at + ROW_ARCS + i]; a < t[at + ROW_ARCS + i + 1]; a++) {
                 addMultiple(w, row, source + t[column + a] * width, width, h * w[a]);
             }
             w[row + i] += 1.0;
@@ -537,15 +535,13 @@ public final class Voter {
 
     private static void squareOnce(double[] w, int source, int to, int size) {
         final int COLUMNS = 2;
-        int width = 0, i = 0, j = 0;
-        double weight = 0.0;
-        width = size + COLUMNS;
-        for (i = 0; i < size; i++) {
-            for (j = 0; j < width; j++) {
+        int width = size + COLUMNS;
+        for (int i = 0; i < size; i++) {
+            for (int j = 0; j < width; j++) {
                 w[to + i * width + j] = j < size ? 0.0 : w[source + i * width + j];
             }
-            for (j = 0; j < size; j++) {
-                weight = w[source + i * width + j];
+            for (int j = 0; j < size; j++) {
+                double weight = w[source + i * width + j];
                 if (weight > 0.0) {
                     addMultiple(w, to + i * width, source + j * width, width, weight);
                 }
@@ -556,32 +552,33 @@ public final class Voter {
 
     /* Lets time pass, by scaling and squaring. */
     private static void square(int[] t, int at, double[] w) {
-        final int COLUMNS = 2, DURATION = 6, FREE = 7, ROWS = 0;
+        final int COLUMNS = 2;
+        final int DURATION = 6;
+        final int FREE = 7;
+        final int ROWS = 0;
         final int TERMS = 10;
-        int size = 0, now = 0, then = 0, k = 0, other = 0;
-        double rate = 0.0, parts = 0.0, sink = 0.0, h = 0.0, covered = 0.0;
-        size = t[at + ROWS];
-        now = t[at + FREE];
-        then = now + size * (size + COLUMNS);
-        rate = fastest(t, at, w);
-        parts = partsOfSpan(t, at, w, rate);
+        int size = t[at + ROWS];
+        int now = t[at + FREE];
+        int then = now + size * (size + COLUMNS);
+        double rate = fastest(t, at, w);
+        double parts = partsOfSpan(t, at, w, rate);
         if (parts > 0.0) {
-            sink = 1.0;
+            double sink = 1.0;
             setIdentity(w, now, size);
-            for (k = TERMS; k > 0; k--) {
-                h = w[t[at + DURATION]] / parts / (double)k;
+            for (int k = TERMS; k > 0; k--) {
+                double h = w[t[at + DURATION]] / parts / (double)k;
                 seriesTerm(t, at, w, now, then, rate, h, sink);
                 sink = 1.0 + h * rate * sink;
-                other = now;
+                int other = now;
                 now = then;
                 then = other;
             }
             normalise(w, now, size);
-            covered = 1.0;
+            double covered = 1.0;
             while (covered < parts) {
                 squareOnce(w, now, then, size);
                 covered *= 2.0;
-                other = now;
+                int other = now;
                 now = then;
                 then = other;
             }

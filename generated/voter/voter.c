@@ -31,7 +31,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char voter_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define VOTER_LEAST 5e-324
@@ -40,34 +39,41 @@ typedef char voter_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1
 /* Sums of a few such numbers cannot overflow. */
 #define VOTER_HUGE 1e+300
 
-static const uint8_t voter_integers[] = {
-    9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2,
-    4, 3, 3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
-};
+static inline const uint8_t *voter_integers(void) {
+    static const uint8_t table[] = {
+        9, 2, 1, 2, 0, 1, 2, 1, 1, 2, 4, 6, 8, 9, 0, 0, 1, 2, 1, 0, 15, 4, 1, 2, 4, 5, 0, 1, 2,
+        4, 3, 3, 1, 1, 5, 8, 11, 14, 15, 0, 0, 2, 4, 5, 1, 2, 0, 2, 0,
+    };
+    return table;
+}
 
-static const double voter_reals[] = {
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0,
-    1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-    0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-};
+static inline const double *voter_reals(void) {
+    static const double table[] = {
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0,
+        1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+    };
+    return table;
+}
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool voter_is_ieee(void) {
+    typedef char voter_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(voter_needs_64_bit_constants_or_relc_real_float);
     static const double least = VOTER_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 /* Copies constants into the workspace. */
 static void voter_load(const double *values, int_fast32_t at, double *w, int_fast32_t slot,
         int_fast32_t count) {
-    int_fast32_t i = 0;
-    for (i = 0; i < count; i++) {
+    for (int_fast32_t i = 0; i < count; i++) {
         w[slot + i] = values[at + i];
     }
 }
@@ -88,46 +94,47 @@ static double voter_times(double factor, double value) {
 /* Adds multiples of some values into the workspace. */
 static void voter_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fast32_t start,
         double *w) {
-    enum { voter_COEFFICIENTS = 1, voter_ENDS = 2, voter_FIRST_VALUE = 0,
-        voter_LEAST_COEFFICIENT = 0 };
-    enum { voter_VALUES = 1 };
-    int_fast32_t slot = 0, first = 0, i = 0, end = 0, j = 0;
-    double value = 0.0;
-    slot = at + voter_ENDS + t[at + voter_VALUES];
-    first = 0;
-    for (i = 0; i < t[at + voter_VALUES]; i++) {
-        value = w[t[at + voter_FIRST_VALUE] + i];
-        end = t[at + voter_ENDS + i];
+    const int_fast32_t voter_COEFFICIENTS = 1;
+    const int_fast32_t voter_ENDS = 2;
+    const int_fast32_t voter_FIRST_VALUE = 0;
+    const int_fast32_t voter_LEAST_COEFFICIENT = 0;
+    const int_fast32_t voter_VALUES = 1;
+    int_fast32_t slot = at + voter_ENDS + (int_fast32_t)t[at + voter_VALUES];
+    int_fast32_t first = 0;
+    for (int_fast32_t i = 0; i < (int_fast32_t)t[at + voter_VALUES]; i++) {
+        double value = w[(int_fast32_t)t[at + voter_FIRST_VALUE] + i];
+        int_fast32_t end = (int_fast32_t)t[at + voter_ENDS + i];
         if (value * k[start + voter_LEAST_COEFFICIENT] >= VOTER_LEAST_NORMAL) {
-            for (j = first; j < end; j++) {
-                w[t[slot + j]] += value * k[start + voter_COEFFICIENTS + j];
+            for (int_fast32_t j = first; j < end; j++) {
+                w[(int_fast32_t)t[slot + j]] += value * k[start + voter_COEFFICIENTS + j];
             }
         } else if (value > 0.0) {
-            for (j = first; j < end; j++) {
-                w[t[slot + j]] += voter_times(value, k[start + voter_COEFFICIENTS + j]);
+            for (int_fast32_t j = first; j < end; j++) {
+                w[(int_fast32_t)t[slot + j]] += voter_times(value,
+                    k[start + voter_COEFFICIENTS + j]);
             }
+        } else {
+            /* nothing to do */
         }
         first = end;
     }
 }
 
 static double voter_leaving(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t row) {
-    enum { voter_EXITS = 3, voter_ROW_ARCS = 9 };
-    int_fast32_t a = 0;
-    double total = 0.0;
-    total = w[t[at + voter_EXITS] + row];
-    for (a = t[at + voter_ROW_ARCS + row]; a < t[at + voter_ROW_ARCS + row + 1]; a++) {
+    const int_fast32_t voter_EXITS = 3;
+    const int_fast32_t voter_ROW_ARCS = 9;
+    double total = w[(int_fast32_t)t[at + voter_EXITS] + row];
+    for (int_fast32_t a = (int_fast32_t)t[at + voter_ROW_ARCS + row];
+            a < (int_fast32_t)t[at + voter_ROW_ARCS + row + 1]; a++) {
         total += w[a];
     }
     return total;
 }
 
 static double voter_fastest(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { voter_ROWS = 0 };
-    int_fast32_t i = 0;
+    const int_fast32_t voter_ROWS = 0;
     double most = 0.0;
-    most = 0.0;
-    for (i = 0; i < t[at + voter_ROWS]; i++) {
+    for (int_fast32_t i = 0; i < (int_fast32_t)t[at + voter_ROWS]; i++) {
         most = voter_larger(most, voter_leaving(t, at, w, i));
     }
     return most;
@@ -135,10 +142,11 @@ static double voter_fastest(const uint8_t *t, int_fast32_t at, double *w) {
 
 /* Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range. */
 static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, double rate) {
-    enum { voter_DURATION = 6, voter_ROWS = 0 };
-    double least = 0.0, parts = 0.0;
-    least = 8.0 * (rate * w[t[at + voter_DURATION]] + (double)t[at + voter_ROWS]);
-    parts = least < VOTER_HUGE ? 1.0 : 0.0;
+    const int_fast32_t voter_DURATION = 6;
+    const int_fast32_t voter_ROWS = 0;
+    double least = 8.0 * (rate * w[(int_fast32_t)t[at + voter_DURATION]]
+            + (double)((int_fast32_t)t[at + voter_ROWS]));
+    double parts = least < VOTER_HUGE ? 1.0 : 0.0;
     while (parts > 0.0 && parts < least) {
         parts *= 2.0;
     }
@@ -146,28 +154,26 @@ static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, 
 }
 
 static void voter_set_identity(double *w, int_fast32_t matrix, int_fast32_t size) {
-    enum { voter_COLUMNS = 2 };
-    int_fast32_t width = 0, i = 0;
-    width = size + voter_COLUMNS;
-    for (i = 0; i < size * width; i++) {
+    const int_fast32_t voter_COLUMNS = 2;
+    int_fast32_t width = size + voter_COLUMNS;
+    for (int_fast32_t i = 0; i < size * width; i++) {
         w[matrix + i] = 0.0;
     }
-    for (i = 0; i < size; i++) {
+    for (int_fast32_t i = 0; i < size; i++) {
         w[matrix + i * width + i] = 1.0;
     }
 }
 
 static void voter_normalise(double *w, int_fast32_t matrix, int_fast32_t size) {
-    enum { voter_COLUMNS = 2, voter_LOST = 0 };
-    int_fast32_t width = 0, row = 0, j = 0;
-    double total = 0.0;
-    width = size + voter_COLUMNS;
-    for (row = matrix; row < matrix + size * width; row += width) {
-        total = w[row + size + voter_LOST];
-        for (j = 0; j < size; j++) {
+    const int_fast32_t voter_COLUMNS = 2;
+    const int_fast32_t voter_LOST = 0;
+    int_fast32_t width = size + voter_COLUMNS;
+    for (int_fast32_t row = matrix; row < matrix + size * width; row += width) {
+        double total = w[row + size + voter_LOST];
+        for (int_fast32_t j = 0; j < size; j++) {
             total += w[row + j];
         }
-        for (j = 0; j < width; j++) {
+        for (int_fast32_t j = 0; j < width; j++) {
             w[row + j] /= total;
         }
     }
@@ -175,21 +181,24 @@ static void voter_normalise(double *w, int_fast32_t matrix, int_fast32_t size) {
 
 /* Given the values at the start, makes positive those that time makes so. */
 static void voter_mark_positive(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t marks) {
-    enum { voter_DURATION = 6, voter_GAINS = 4, voter_ROWS = 0, voter_ROW_ARCS = 9 };
-    int_fast32_t size = 0, column = 0, k = 0, i = 0, a = 0;
-    bool spreading = false, upwards = false, reaches = false;
-    size = t[at + voter_ROWS];
-    column = at + voter_ROW_ARCS + size + 1;
-    spreading = w[t[at + voter_DURATION]] > 0.0;
-    upwards = false;
+    const int_fast32_t voter_DURATION = 6;
+    const int_fast32_t voter_GAINS = 4;
+    const int_fast32_t voter_ROWS = 0;
+    const int_fast32_t voter_ROW_ARCS = 9;
+    int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
+    int_fast32_t column = at + voter_ROW_ARCS + size + 1;
+    bool spreading = w[(int_fast32_t)t[at + voter_DURATION]] > 0.0;
+    bool upwards = false;
     while (spreading) {
         spreading = false;
-        for (k = 0; k < size; k++) {
-            i = upwards ? k : size - 1 - k;
+        for (int_fast32_t k = 0; k < size; k++) {
+            int_fast32_t i = upwards ? k : size - 1 - k;
             if (w[marks + i] <= 0.0) {
-                reaches = w[t[at + voter_GAINS] + i] > 0.0;
-                for (a = t[at + voter_ROW_ARCS + i]; a < t[at + voter_ROW_ARCS + i + 1]; a++) {
-                    reaches = reaches || (w[a] > 0.0 && w[marks + t[column + a]] > 0.0);
+                bool reaches = w[(int_fast32_t)t[at + voter_GAINS] + i] > 0.0;
+                for (int_fast32_t a = (int_fast32_t)t[at + voter_ROW_ARCS + i];
+                        a < (int_fast32_t)t[at + voter_ROW_ARCS + i + 1]; a++) {
+                    reaches = reaches || (w[a] > 0.0
+                            && w[marks + (int_fast32_t)t[column + a]] > 0.0);
                 }
                 w[marks + i] = reaches ? 1.0 : 0.0;
                 spreading = spreading || reaches;
@@ -201,19 +210,21 @@ static void voter_mark_positive(const uint8_t *t, int_fast32_t at, double *w, in
 
 static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t matrix,
         int_fast32_t spare) {
-    enum { voter_COLUMNS = 2, voter_GAINED = 1, voter_ROWS = 0, voter_VALUES = 5 };
-    int_fast32_t size = 0, value = 0, i = 0, row = 0, j = 0;
-    size = t[at + voter_ROWS];
-    value = t[at + voter_VALUES];
-    for (i = 0; i < size; i++) {
-        row = matrix + i * (size + voter_COLUMNS);
+    const int_fast32_t voter_COLUMNS = 2;
+    const int_fast32_t voter_GAINED = 1;
+    const int_fast32_t voter_ROWS = 0;
+    const int_fast32_t voter_VALUES = 5;
+    int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
+    int_fast32_t value = (int_fast32_t)t[at + voter_VALUES];
+    for (int_fast32_t i = 0; i < size; i++) {
+        int_fast32_t row = matrix + i * (size + voter_COLUMNS);
         w[spare + i] = w[row + size + voter_GAINED];
-        for (j = 0; j < size; j++) {
+        for (int_fast32_t j = 0; j < size; j++) {
             w[spare + i] += w[row + j] * w[value + j];
         }
     }
     voter_mark_positive(t, at, w, value);
-    for (i = 0; i < size; i++) {
+    for (int_fast32_t i = 0; i < size; i++) {
         w[value + i] = voter_larger(w[spare + i], voter_smaller(w[value + i], VOTER_LEAST));
     }
 }
@@ -221,11 +232,9 @@ static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int
 /* Two entries at a time, both read before either is written, so that it vectorises. */
 static void voter_add_multiple(double *w, int_fast32_t to, int_fast32_t source, int_fast32_t count,
         double factor) {
-    int_fast32_t i = 0;
-    double first = 0.0, second = 0.0;
-    for (i = 0; i < count - 1; i += 2) {
-        first = w[to + i] + factor * w[source + i];
-        second = w[to + i + 1] + factor * w[source + i + 1];
+    for (int_fast32_t i = 0; i < count - 1; i += 2) {
+        double first = w[to + i] + factor * w[source + i];
+        double second = w[to + i + 1] + factor * w[source + i + 1];
         w[to + i] = first;
         w[to + i + 1] = second;
     }
@@ -237,41 +246,42 @@ static void voter_add_multiple(double *w, int_fast32_t to, int_fast32_t source, 
 /* One step of Horner's rule: I + h (Q + qI) M. The sinks' rows of M are `sink` times I. */
 static void voter_series_term(const uint8_t *t, int_fast32_t at, double *w, int_fast32_t source,
         int_fast32_t to, double rate, double h, double sink) {
-    enum { voter_COLUMNS = 2, voter_EXITS = 3, voter_GAINED = 1, voter_GAINS = 4 };
-    enum { voter_LOST = 0, voter_ROWS = 0, voter_ROW_ARCS = 9 };
-    int_fast32_t size = 0, width = 0, column = 0, i = 0, row = 0;
-    int_fast32_t j = 0, a = 0;
-    double stays = 0.0;
-    size = t[at + voter_ROWS];
-    width = size + voter_COLUMNS;
-    column = at + voter_ROW_ARCS + size + 1;
-    for (i = 0; i < size; i++) {
-        row = to + i * width;
-        stays = h * voter_larger(rate - voter_leaving(t, at, w, i), 0.0);
-        for (j = 0; j < width; j++) {
+    const int_fast32_t voter_COLUMNS = 2;
+    const int_fast32_t voter_EXITS = 3;
+    const int_fast32_t voter_GAINED = 1;
+    const int_fast32_t voter_GAINS = 4;
+    const int_fast32_t voter_LOST = 0;
+    const int_fast32_t voter_ROWS = 0;
+    const int_fast32_t voter_ROW_ARCS = 9;
+    int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
+    int_fast32_t width = size + voter_COLUMNS;
+    int_fast32_t column = at + voter_ROW_ARCS + size + 1;
+    for (int_fast32_t i = 0; i < size; i++) {
+        int_fast32_t row = to + i * width;
+        double stays = h * voter_larger(rate - voter_leaving(t, at, w, i), 0.0);
+        for (int_fast32_t j = 0; j < width; j++) {
             w[row + j] = stays * w[source + i * width + j];
         }
-        for (a = t[at + voter_ROW_ARCS + i]; a < t[at + voter_ROW_ARCS + i + 1]; a++) {
+        for (int_fast32_t a = (int_fast32_t)t[at + voter_ROW_ARCS + i];
+                a < (int_fast32_t)t[at + voter_ROW_ARCS + i + 1]; a++) {
             voter_add_multiple(w, row, source + (int_fast32_t)t[column + a] * width, width,
                 h * w[a]);
         }
         w[row + i] += 1.0;
-        w[row + size + voter_LOST] += h * w[t[at + voter_EXITS] + i] * sink;
-        w[row + size + voter_GAINED] += h * w[t[at + voter_GAINS] + i] * sink;
+        w[row + size + voter_LOST] += h * w[(int_fast32_t)t[at + voter_EXITS] + i] * sink;
+        w[row + size + voter_GAINED] += h * w[(int_fast32_t)t[at + voter_GAINS] + i] * sink;
     }
 }
 
 static void voter_square_once(double *w, int_fast32_t source, int_fast32_t to, int_fast32_t size) {
-    enum { voter_COLUMNS = 2 };
-    int_fast32_t width = 0, i = 0, j = 0;
-    double weight = 0.0;
-    width = size + voter_COLUMNS;
-    for (i = 0; i < size; i++) {
-        for (j = 0; j < width; j++) {
+    const int_fast32_t voter_COLUMNS = 2;
+    int_fast32_t width = size + voter_COLUMNS;
+    for (int_fast32_t i = 0; i < size; i++) {
+        for (int_fast32_t j = 0; j < width; j++) {
             w[to + i * width + j] = j < size ? 0.0 : w[source + i * width + j];
         }
-        for (j = 0; j < size; j++) {
-            weight = w[source + i * width + j];
+        for (int_fast32_t j = 0; j < size; j++) {
+            double weight = w[source + i * width + j];
             if (weight > 0.0) {
                 voter_add_multiple(w, to + i * width, source + j * width, width, weight);
             }
@@ -282,42 +292,42 @@ static void voter_square_once(double *w, int_fast32_t source, int_fast32_t to, i
 
 /* Lets time pass, by scaling and squaring. */
 static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
-    enum { voter_COLUMNS = 2, voter_DURATION = 6, voter_FREE = 7, voter_ROWS = 0 };
-    enum { voter_TERMS = 10 };
-    int_fast32_t size = 0, now = 0, then = 0, k = 0, other = 0;
-    double rate = 0.0, parts = 0.0, sink = 0.0, h = 0.0, covered = 0.0;
-    size = t[at + voter_ROWS];
-    now = t[at + voter_FREE];
-    then = now + size * (size + voter_COLUMNS);
-    rate = voter_fastest(t, at, w);
-    parts = voter_parts_of_span(t, at, w, rate);
+    const int_fast32_t voter_COLUMNS = 2;
+    const int_fast32_t voter_DURATION = 6;
+    const int_fast32_t voter_FREE = 7;
+    const int_fast32_t voter_ROWS = 0;
+    const int_fast32_t voter_TERMS = 10;
+    int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
+    int_fast32_t now = (int_fast32_t)t[at + voter_FREE];
+    int_fast32_t then = now + size * (size + voter_COLUMNS);
+    double rate = voter_fastest(t, at, w);
+    double parts = voter_parts_of_span(t, at, w, rate);
     if (parts > 0.0) {
-        sink = 1.0;
+        double sink = 1.0;
         voter_set_identity(w, now, size);
-        for (k = voter_TERMS; k > 0; k--) {
-            h = w[t[at + voter_DURATION]] / parts / (double)k;
+        for (int_fast32_t k = voter_TERMS; k > 0; k--) {
+            double h = w[(int_fast32_t)t[at + voter_DURATION]] / parts / (double)k;
             voter_series_term(t, at, w, now, then, rate, h, sink);
             sink = 1.0 + h * rate * sink;
-            other = now;
+            int_fast32_t other = now;
             now = then;
             then = other;
         }
         voter_normalise(w, now, size);
-        covered = 1.0;
+        double covered = 1.0;
         while (covered < parts) {
             voter_square_once(w, now, then, size);
             covered *= 2.0;
-            other = now;
+            int_fast32_t other = now;
             now = then;
             then = other;
         }
         voter_apply_matrix(t, at, w, now, then);
     }
-    w[t[at + voter_DURATION]] = parts;
+    w[(int_fast32_t)t[at + voter_DURATION]] = parts;
 }
 
 static int voter_compute(const voter_params *in, voter_results *out, double *w) {
-    (void)in, (void)out, (void)w;
     /* each parameter is in its range */
     if (!(0.0 <= in->fault && in->fault <= 1.0)) {
         return VOTER_RANGE_fault;
@@ -398,7 +408,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double t18 = Three_to_Two > t17 ? Three_to_Two : t17;
     const double Three_to_Down_floored = Three_to_Down > VOTER_LEAST ? Three_to_Down : VOTER_LEAST;
     const double Two_to_Down_floored = Two_to_Down > VOTER_LEAST ? Two_to_Down : VOTER_LEAST;
-    voter_load(voter_reals, 0, w, 0, 11);
+    voter_load(voter_reals(), 0, w, 0, 11);
     w[2] = Three_to_Down;
     w[3] = Two_to_Down;
     w[4] = Three_to_Down_floored;
@@ -406,8 +416,8 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     w[8] = in->hours;
     w[9] = t18;
     w[10] = in->repair;
-    voter_mix(voter_integers, 0, voter_reals, 11, w);
-    voter_square(voter_integers, 6, w);
+    voter_mix(voter_integers(), 0, voter_reals(), 11, w);
+    voter_square(voter_integers(), 6, w);
     const double t19 = w[6];
     const double t20 = w[8];
     if (!(t20 > 0.0)) {
@@ -415,14 +425,14 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     }
 
     /* query downtime, line 19: R{outage}=? [ C<=hours ] */
-    voter_load(voter_reals, 14, w, 0, 19);
+    voter_load(voter_reals(), 14, w, 0, 19);
     w[14] = in->hours;
     w[15] = t18;
     w[16] = Three_to_Down_floored;
     w[17] = in->repair;
     w[18] = Two_to_Down_floored;
-    voter_mix(voter_integers, 20, voter_reals, 33, w);
-    voter_square(voter_integers, 31, w);
+    voter_mix(voter_integers(), 20, voter_reals(), 33, w);
+    voter_square(voter_integers(), 31, w);
     const double downtime_value = w[11];
     const double t21 = w[14];
     if (!(t21 > 0.0)) {
@@ -430,15 +440,15 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     }
 
     /* query spares, line 20: R{swaps}=? [ C<=hours ] */
-    voter_load(voter_reals, 39, w, 0, 19);
+    voter_load(voter_reals(), 39, w, 0, 19);
     w[9] = in->repair;
     w[14] = in->hours;
     w[15] = t18;
     w[16] = Three_to_Down_floored;
     w[17] = in->repair;
     w[18] = Two_to_Down_floored;
-    voter_mix(voter_integers, 20, voter_reals, 33, w);
-    voter_square(voter_integers, 31, w);
+    voter_mix(voter_integers(), 20, voter_reals(), 33, w);
+    voter_square(voter_integers(), 31, w);
     const double spares_value = w[11];
     const double t22 = w[14];
     if (!(t22 > 0.0)) {
@@ -540,9 +550,9 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
 }
 
 int voter_evaluate(const voter_params *in, voter_results *out, voter_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = voter_is_ieee() ? voter_compute(in, out, w) : VOTER_ARITHMETIC;
-    if (status > VOTER_OK) {
+if (status > VOTER_OK) {
         out->safe.value = VOTER_NAN;
         out->safe.holds = false;
         out->mttf.value = VOTER_NAN;

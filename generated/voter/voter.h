@@ -87,17 +87,25 @@ int voter_evaluate(const voter_params *in, voter_results *out, voter_workspace *
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *voter_message(int status) {
     switch (status) {
-    case VOTER_OK: return "ok";
-    case VOTER_RANGE_fault: return "parameter fault must be in [0, 1]";
-    case VOTER_RANGE_repair: return "parameter repair must be in [0, 100]";
-    case VOTER_RANGE_common: return "parameter common must be in [0, 1]";
-    case VOTER_RANGE_hours: return "parameter hours must be in [0, 1000000]";
-    case VOTER_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case VOTER_WORK: return "too much work: the time bound is too long for a chain of this size "
-        "and these rates";
-    case VOTER_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were regrouped; "
-        "build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case VOTER_OK:
+        return "ok";
+    case VOTER_RANGE_fault:
+        return "parameter fault must be in [0, 1]";
+    case VOTER_RANGE_repair:
+        return "parameter repair must be in [0, 100]";
+    case VOTER_RANGE_common:
+        return "parameter common must be in [0, 1]";
+    case VOTER_RANGE_hours:
+        return "parameter hours must be in [0, 1000000]";
+    case VOTER_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case VOTER_WORK:
+        return "too much work: the time bound is too long for a chain of this size and these rates";
+    case VOTER_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

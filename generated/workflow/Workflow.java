@@ -189,7 +189,9 @@ public final class Workflow {
 
     private static int attempt(Params in, Results out, double[] w) {
         int status = part1(in, out, w);
-        if (status == 0) status = part2(in, out, w);
+        if (status == 0) {
+            status = part2(in, out, w);
+        }
         if (status > 0) {
             out.completes.value = NAN;
             out.completes.holds = false;

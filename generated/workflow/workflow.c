@@ -19,7 +19,6 @@
 #if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8
 #error "double has fewer than 64 bits here; generate this file with relc compile --real float"
 #endif
-typedef char workflow_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ? -1 : 1];
 
 /* The least positive number. */
 #define WORKFLOW_LEAST 5e-324
@@ -31,7 +30,9 @@ typedef char workflow_needs_64_bit_constants_or_relc_real_float[sizeof 1.0 < 8 ?
 /* The place of the first value that is outside [0, high], or else -1. Numbers in that range have
  * the same order as their bits, and a loop over those needs no floating point, or vectorises. */
 static inline int workflow_outside(const double *values, int count, double high) {
-    union { double real; uint64_t bits; } limit, value;
+    typedef union { double real; uint64_t bits; } workflow_pun;
+    workflow_pun limit;
+    workflow_pun value;
     limit.real = high;
 #ifndef __OPTIMIZE_SIZE__
     uint64_t signs = 0u;
@@ -58,17 +59,19 @@ static inline int workflow_outside(const double *values, int count, double high)
 
 /* False where subnormal numbers are flushed to zero, or the compiler has regrouped sums. */
 static bool workflow_is_ieee(void) {
+    typedef char workflow_needs_64_bit_constants_or_relc_real_float[(sizeof(1.0) < 8u) ? -1 : 1];
+    (void)sizeof(workflow_needs_64_bit_constants_or_relc_real_float);
     static const double least = WORKFLOW_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0 < x + x;
+    return 0.0 < x + x;
 #else
-    return x + 1 - 1 + x < x + x;
+    return x + 1.0 - 1.0 + x < x + x;
 #endif
 }
 
 static int workflow_compute(const workflow_params *in, workflow_results *out, double *w) {
-    (void)in, (void)out, (void)w;
+    (void)w;
     /* each parameter is in its range */
     {
         const double given[16] = {in->refine, in->decline, in->more, in->digital, in->resend,
@@ -719,9 +722,9 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
 }
 
 int workflow_evaluate(const workflow_params *in, workflow_results *out, workflow_workspace *work) {
-    double *w = work ? work->slots : 0;
+    double *w = (work != NULL) ? work->slots : NULL;
     int status = workflow_is_ieee() ? workflow_compute(in, out, w) : WORKFLOW_ARITHMETIC;
-    if (status > WORKFLOW_OK) {
+if (status > WORKFLOW_OK) {
         out->completes.value = WORKFLOW_NAN;
         out->completes.holds = false;
         out->ok = false;

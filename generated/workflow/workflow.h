@@ -200,76 +200,145 @@ int workflow_evaluate(const workflow_params *in, workflow_results *out, workflow
 /* What a status means. Its texts take no space in a program that does not call it. */
 static inline const char *workflow_message(int status) {
     switch (status) {
-    case WORKFLOW_OK: return "ok";
-    case WORKFLOW_RANGE_refine: return "parameter refine must be in [0, 1]";
-    case WORKFLOW_RANGE_decline: return "parameter decline must be in [0, 1]";
-    case WORKFLOW_RANGE_more: return "parameter more must be in [0, 1]";
-    case WORKFLOW_RANGE_digital: return "parameter digital must be in [0, 1]";
-    case WORKFLOW_RANGE_resend: return "parameter resend must be in [0, 1]";
-    case WORKFLOW_RANGE_pSearch1: return "parameter pSearch1 must be in [0, 1]";
-    case WORKFLOW_RANGE_rSearch1: return "parameter rSearch1 must be in [0, 1]";
-    case WORKFLOW_RANGE_pSearch2: return "parameter pSearch2 must be in [0, 1]";
-    case WORKFLOW_RANGE_rSearch2: return "parameter rSearch2 must be in [0, 1]";
-    case WORKFLOW_RANGE_pSearch3: return "parameter pSearch3 must be in [0, 1]";
-    case WORKFLOW_RANGE_rSearch3: return "parameter rSearch3 must be in [0, 1]";
-    case WORKFLOW_RANGE_pSearch4: return "parameter pSearch4 must be in [0, 1]";
-    case WORKFLOW_RANGE_rSearch4: return "parameter rSearch4 must be in [0, 1]";
-    case WORKFLOW_RANGE_pSearch5: return "parameter pSearch5 must be in [0, 1]";
-    case WORKFLOW_RANGE_rSearch5: return "parameter rSearch5 must be in [0, 1]";
-    case WORKFLOW_RANGE_pQuote1: return "parameter pQuote1 must be in [0, 1]";
-    case WORKFLOW_RANGE_rQuote1: return "parameter rQuote1 must be in [0, 1]";
-    case WORKFLOW_RANGE_pQuote2: return "parameter pQuote2 must be in [0, 1]";
-    case WORKFLOW_RANGE_rQuote2: return "parameter rQuote2 must be in [0, 1]";
-    case WORKFLOW_RANGE_pQuote3: return "parameter pQuote3 must be in [0, 1]";
-    case WORKFLOW_RANGE_rQuote3: return "parameter rQuote3 must be in [0, 1]";
-    case WORKFLOW_RANGE_pQuote4: return "parameter pQuote4 must be in [0, 1]";
-    case WORKFLOW_RANGE_rQuote4: return "parameter rQuote4 must be in [0, 1]";
-    case WORKFLOW_RANGE_pQuote5: return "parameter pQuote5 must be in [0, 1]";
-    case WORKFLOW_RANGE_rQuote5: return "parameter rQuote5 must be in [0, 1]";
-    case WORKFLOW_RANGE_pReserve1: return "parameter pReserve1 must be in [0, 1]";
-    case WORKFLOW_RANGE_rReserve1: return "parameter rReserve1 must be in [0, 1]";
-    case WORKFLOW_RANGE_pReserve2: return "parameter pReserve2 must be in [0, 1]";
-    case WORKFLOW_RANGE_rReserve2: return "parameter rReserve2 must be in [0, 1]";
-    case WORKFLOW_RANGE_pReserve3: return "parameter pReserve3 must be in [0, 1]";
-    case WORKFLOW_RANGE_rReserve3: return "parameter rReserve3 must be in [0, 1]";
-    case WORKFLOW_RANGE_pReserve4: return "parameter pReserve4 must be in [0, 1]";
-    case WORKFLOW_RANGE_rReserve4: return "parameter rReserve4 must be in [0, 1]";
-    case WORKFLOW_RANGE_pReserve5: return "parameter pReserve5 must be in [0, 1]";
-    case WORKFLOW_RANGE_rReserve5: return "parameter rReserve5 must be in [0, 1]";
-    case WORKFLOW_RANGE_pPay1: return "parameter pPay1 must be in [0, 1]";
-    case WORKFLOW_RANGE_rPay1: return "parameter rPay1 must be in [0, 1]";
-    case WORKFLOW_RANGE_pPay2: return "parameter pPay2 must be in [0, 1]";
-    case WORKFLOW_RANGE_rPay2: return "parameter rPay2 must be in [0, 1]";
-    case WORKFLOW_RANGE_pPay3: return "parameter pPay3 must be in [0, 1]";
-    case WORKFLOW_RANGE_rPay3: return "parameter rPay3 must be in [0, 1]";
-    case WORKFLOW_RANGE_pPay4: return "parameter pPay4 must be in [0, 1]";
-    case WORKFLOW_RANGE_rPay4: return "parameter rPay4 must be in [0, 1]";
-    case WORKFLOW_RANGE_pPay5: return "parameter pPay5 must be in [0, 1]";
-    case WORKFLOW_RANGE_rPay5: return "parameter rPay5 must be in [0, 1]";
-    case WORKFLOW_RANGE_pShip1: return "parameter pShip1 must be in [0, 1]";
-    case WORKFLOW_RANGE_rShip1: return "parameter rShip1 must be in [0, 1]";
-    case WORKFLOW_RANGE_pShip2: return "parameter pShip2 must be in [0, 1]";
-    case WORKFLOW_RANGE_rShip2: return "parameter rShip2 must be in [0, 1]";
-    case WORKFLOW_RANGE_pShip3: return "parameter pShip3 must be in [0, 1]";
-    case WORKFLOW_RANGE_rShip3: return "parameter rShip3 must be in [0, 1]";
-    case WORKFLOW_RANGE_pShip4: return "parameter pShip4 must be in [0, 1]";
-    case WORKFLOW_RANGE_rShip4: return "parameter rShip4 must be in [0, 1]";
-    case WORKFLOW_RANGE_pShip5: return "parameter pShip5 must be in [0, 1]";
-    case WORKFLOW_RANGE_rShip5: return "parameter rShip5 must be in [0, 1]";
-    case WORKFLOW_RANGE_pNotify1: return "parameter pNotify1 must be in [0, 1]";
-    case WORKFLOW_RANGE_rNotify1: return "parameter rNotify1 must be in [0, 1]";
-    case WORKFLOW_RANGE_pNotify2: return "parameter pNotify2 must be in [0, 1]";
-    case WORKFLOW_RANGE_rNotify2: return "parameter rNotify2 must be in [0, 1]";
-    case WORKFLOW_RANGE_pNotify3: return "parameter pNotify3 must be in [0, 1]";
-    case WORKFLOW_RANGE_rNotify3: return "parameter rNotify3 must be in [0, 1]";
-    case WORKFLOW_RANGE_pNotify4: return "parameter pNotify4 must be in [0, 1]";
-    case WORKFLOW_RANGE_rNotify4: return "parameter rNotify4 must be in [0, 1]";
-    case WORKFLOW_RANGE_pNotify5: return "parameter pNotify5 must be in [0, 1]";
-    case WORKFLOW_RANGE_rNotify5: return "parameter rNotify5 must be in [0, 1]";
-    case WORKFLOW_UNDERFLOW: return "underflow or overflow: a value cannot be computed accurately";
-    case WORKFLOW_ARITHMETIC: return "subnormal numbers are flushed to zero, or sums were "
-        "regrouped; build and link the whole program without -ffast-math and -Ofast";
-    default: return "unknown status";
+    case WORKFLOW_OK:
+        return "ok";
+    case WORKFLOW_RANGE_refine:
+        return "parameter refine must be in [0, 1]";
+    case WORKFLOW_RANGE_decline:
+        return "parameter decline must be in [0, 1]";
+    case WORKFLOW_RANGE_more:
+        return "parameter more must be in [0, 1]";
+    case WORKFLOW_RANGE_digital:
+        return "parameter digital must be in [0, 1]";
+    case WORKFLOW_RANGE_resend:
+        return "parameter resend must be in [0, 1]";
+    case WORKFLOW_RANGE_pSearch1:
+        return "parameter pSearch1 must be in [0, 1]";
+    case WORKFLOW_RANGE_rSearch1:
+        return "parameter rSearch1 must be in [0, 1]";
+    case WORKFLOW_RANGE_pSearch2:
+        return "parameter pSearch2 must be in [0, 1]";
+    case WORKFLOW_RANGE_rSearch2:
+        return "parameter rSearch2 must be in [0, 1]";
+    case WORKFLOW_RANGE_pSearch3:
+        return "parameter pSearch3 must be in [0, 1]";
+    case WORKFLOW_RANGE_rSearch3:
+        return "parameter rSearch3 must be in [0, 1]";
+    case WORKFLOW_RANGE_pSearch4:
+        return "parameter pSearch4 must be in [0, 1]";
+    case WORKFLOW_RANGE_rSearch4:
+        return "parameter rSearch4 must be in [0, 1]";
+    case WORKFLOW_RANGE_pSearch5:
+        return "parameter pSearch5 must be in [0, 1]";
+    case WORKFLOW_RANGE_rSearch5:
+        return "parameter rSearch5 must be in [0, 1]";
+    case WORKFLOW_RANGE_pQuote1:
+        return "parameter pQuote1 must be in [0, 1]";
+    case WORKFLOW_RANGE_rQuote1:
+        return "parameter rQuote1 must be in [0, 1]";
+    case WORKFLOW_RANGE_pQuote2:
+        return "parameter pQuote2 must be in [0, 1]";
+    case WORKFLOW_RANGE_rQuote2:
+        return "parameter rQuote2 must be in [0, 1]";
+    case WORKFLOW_RANGE_pQuote3:
+        return "parameter pQuote3 must be in [0, 1]";
+    case WORKFLOW_RANGE_rQuote3:
+        return "parameter rQuote3 must be in [0, 1]";
+    case WORKFLOW_RANGE_pQuote4:
+        return "parameter pQuote4 must be in [0, 1]";
+    case WORKFLOW_RANGE_rQuote4:
+        return "parameter rQuote4 must be in [0, 1]";
+    case WORKFLOW_RANGE_pQuote5:
+        return "parameter pQuote5 must be in [0, 1]";
+    case WORKFLOW_RANGE_rQuote5:
+        return "parameter rQuote5 must be in [0, 1]";
+    case WORKFLOW_RANGE_pReserve1:
+        return "parameter pReserve1 must be in [0, 1]";
+    case WORKFLOW_RANGE_rReserve1:
+        return "parameter rReserve1 must be in [0, 1]";
+    case WORKFLOW_RANGE_pReserve2:
+        return "parameter pReserve2 must be in [0, 1]";
+    case WORKFLOW_RANGE_rReserve2:
+        return "parameter rReserve2 must be in [0, 1]";
+    case WORKFLOW_RANGE_pReserve3:
+        return "parameter pReserve3 must be in [0, 1]";
+    case WORKFLOW_RANGE_rReserve3:
+        return "parameter rReserve3 must be in [0, 1]";
+    case WORKFLOW_RANGE_pReserve4:
+        return "parameter pReserve4 must be in [0, 1]";
+    case WORKFLOW_RANGE_rReserve4:
+        return "parameter rReserve4 must be in [0, 1]";
+    case WORKFLOW_RANGE_pReserve5:
+        return "parameter pReserve5 must be in [0, 1]";
+    case WORKFLOW_RANGE_rReserve5:
+        return "parameter rReserve5 must be in [0, 1]";
+    case WORKFLOW_RANGE_pPay1:
+        return "parameter pPay1 must be in [0, 1]";
+    case WORKFLOW_RANGE_rPay1:
+        return "parameter rPay1 must be in [0, 1]";
+    case WORKFLOW_RANGE_pPay2:
+        return "parameter pPay2 must be in [0, 1]";
+    case WORKFLOW_RANGE_rPay2:
+        return "parameter rPay2 must be in [0, 1]";
+    case WORKFLOW_RANGE_pPay3:
+        return "parameter pPay3 must be in [0, 1]";
+    case WORKFLOW_RANGE_rPay3:
+        return "parameter rPay3 must be in [0, 1]";
+    case WORKFLOW_RANGE_pPay4:
+        return "parameter pPay4 must be in [0, 1]";
+    case WORKFLOW_RANGE_rPay4:
+        return "parameter rPay4 must be in [0, 1]";
+    case WORKFLOW_RANGE_pPay5:
+        return "parameter pPay5 must be in [0, 1]";
+    case WORKFLOW_RANGE_rPay5:
+        return "parameter rPay5 must be in [0, 1]";
+    case WORKFLOW_RANGE_pShip1:
+        return "parameter pShip1 must be in [0, 1]";
+    case WORKFLOW_RANGE_rShip1:
+        return "parameter rShip1 must be in [0, 1]";
+    case WORKFLOW_RANGE_pShip2:
+        return "parameter pShip2 must be in [0, 1]";
+    case WORKFLOW_RANGE_rShip2:
+        return "parameter rShip2 must be in [0, 1]";
+    case WORKFLOW_RANGE_pShip3:
+        return "parameter pShip3 must be in [0, 1]";
+    case WORKFLOW_RANGE_rShip3:
+        return "parameter rShip3 must be in [0, 1]";
+    case WORKFLOW_RANGE_pShip4:
+        return "parameter pShip4 must be in [0, 1]";
+    case WORKFLOW_RANGE_rShip4:
+        return "parameter rShip4 must be in [0, 1]";
+    case WORKFLOW_RANGE_pShip5:
+        return "parameter pShip5 must be in [0, 1]";
+    case WORKFLOW_RANGE_rShip5:
+        return "parameter rShip5 must be in [0, 1]";
+    case WORKFLOW_RANGE_pNotify1:
+        return "parameter pNotify1 must be in [0, 1]";
+    case WORKFLOW_RANGE_rNotify1:
+        return "parameter rNotify1 must be in [0, 1]";
+    case WORKFLOW_RANGE_pNotify2:
+        return "parameter pNotify2 must be in [0, 1]";
+    case WORKFLOW_RANGE_rNotify2:
+        return "parameter rNotify2 must be in [0, 1]";
+    case WORKFLOW_RANGE_pNotify3:
+        return "parameter pNotify3 must be in [0, 1]";
+    case WORKFLOW_RANGE_rNotify3:
+        return "parameter rNotify3 must be in [0, 1]";
+    case WORKFLOW_RANGE_pNotify4:
+        return "parameter pNotify4 must be in [0, 1]";
+    case WORKFLOW_RANGE_rNotify4:
+        return "parameter rNotify4 must be in [0, 1]";
+    case WORKFLOW_RANGE_pNotify5:
+        return "parameter pNotify5 must be in [0, 1]";
+    case WORKFLOW_RANGE_rNotify5:
+        return "parameter rNotify5 must be in [0, 1]";
+    case WORKFLOW_UNDERFLOW:
+        return "underflow or overflow: a value cannot be computed accurately";
+    case WORKFLOW_ARITHMETIC:
+        return "subnormal numbers are flushed to zero, or sums were regrouped; build and link the "
+            "whole program without -ffast-math and -Ofast";
+    default:
+        return "unknown status";
     }
 }
 

@@ -70,7 +70,7 @@ def sources(
     real, own = program.precision.name, (f"{prefix}_", f"{macro}_")
     spelling = Spelling(
         single=real == "float",
-        narrow_tables=True,
+        is_strict=True,
         infinity=f"{macro}_INFINITY",
         nan=f"{macro}_NAN",
         types={
@@ -90,7 +90,7 @@ def sources(
     ).with_limits(program.precision, f"{macro}_{{}}")
     parts, workspace = chunks.split(scheduled.statements, _PART_SIZE, tables.workspace)
     slope_parts, slope_space = chunks.split(slopes.statements, _PART_SIZE, tables.workspace)
-    arguments = {INTEGERS: f"{prefix}_integers", REALS: f"{prefix}_reals", WORKSPACE: "w"}
+    arguments = {INTEGERS: f"{prefix}_integers()", REALS: f"{prefix}_reals()", WORKSPACE: "w"}
     done = _DONE if len(parts) > 1 else f"{macro}_OK"
     printer = CPrinter(
         spelling, [f"in->{name}" for name in inputs], outputs, statuses, done, arguments

@@ -56,7 +56,6 @@ SPELLING = Spelling(
     name=_camel,
     report="out.{output}.{field} = {value};",
     let="final {type} {name} = {value};",
-    constants="final int {};",
     function="private static {type} {name}({parameters}) {{",
 )
 

@@ -16,7 +16,6 @@ SPELLING = Spelling(
     name=str,
     report="out.{field}[{output}] = {value};",
     let="const {name} = {value};",
-    constants="const {};",
     function="function {name}({parameters}) {{",
     parameter="{name}",
     cast="Math.trunc({value})",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -36,6 +37,11 @@ _MIRRORED = {"<": ">", "<=": ">="}
 class Body(NamedTuple):
     lines: list[str]
     has_status: bool  # it needs a variable of that name
+
+    def unused(self, parameters: str) -> list[str]:
+        """Those of the names that no statement has."""
+        code = "\n".join(line for line in self.lines if not line.lstrip().startswith(("/*", "//")))
+        return [name for name in parameters.split() if not re.search(rf"(?<![\w>.]){name}\b", code)]
 
 
 @dataclass

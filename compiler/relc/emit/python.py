@@ -31,7 +31,6 @@ SPELLING = Spelling(
     run_checked="_status = {call}\nif _status:\n    raise ValueError(_MESSAGES[_status - 1])",
     let="{name} = {value}",
     assign="{name} = {value}",
-    constants="{}",
     comment="# {}",
     select="{a} if {condition} else {b}",
     both="and",

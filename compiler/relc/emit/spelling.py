@@ -53,7 +53,6 @@ class Spelling:
     run_checked: str = "status = {call};\nif (status != 0) {{\n    return status;\n}}"
     let: str = "const {type} {name} = {value};"
     assign: str = "{name} = {value};"
-    constants: str = "enum {{ {} }};"  # whole numbers, within a routine
     comment: str = "// {}"
     is_taken: Callable[[str], bool] = lambda _: False  # by something that a local would hide
     limits: Limits | None = None
@@ -67,7 +66,7 @@ class Spelling:
     parameter: str = "{type} {name}"
     cast: str = "({type}){value}"
     single: bool = False  # single precision
-    narrow_tables: bool = False  # arithmetic on their entries could wrap, where int has 16 bits
+    is_strict: bool = False  # as MISRA C asks: nothing is converted or dropped unsaid
     compare: str = ""  # wraps each comparison, where truths are not the language's own
     indented: bool = False  # blocks by indentation, as in Python
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from types import ModuleType
 
 from relc.circuit.precision import Precision
+from relc.emit import scopes
 from relc.emit.spelling import Spelling
 
 _MODULES = """
@@ -63,6 +64,12 @@ def _library() -> dict[str, tuple[ast.FunctionDef, ModuleType]]:
     return library
 
 
+@cache
+def _declarations(name: str) -> scopes.Declarations:
+    definition = _library()[name][0]
+    return scopes.declarations(definition.body, [each.arg for each in definition.args.args])
+
+
 class _Function:
     def __init__(self, name: str, spelling: Spelling, precision: Precision) -> None:
         definition, module = _library()[name]
@@ -73,13 +80,18 @@ class _Function:
             self._globals[limit.upper()] = float(getattr(precision, limit))
         self._parameters = {a.arg: _annotation(a.annotation) for a in definition.args.args}
         self._types = dict(self._parameters)
+        self._changed = scopes.assigned(definition.body)
+        self._declarations = _declarations(name)
 
     def lines(self) -> Iterator[str]:
         s, definition = self._spelling, self._definition
         about = ast.get_docstring(definition)
         body = list(self._block(definition.body[1:] if about else definition.body))
+        copied = [name for name in self._parameters if name in self._changed and s.is_strict]
         parameters = (
-            s.parameter.format(name=n, type=s.types[t]).replace("* ", "*")
+            s.parameter.format(name="given_" * (n in copied) + n, type=s.types[t]).replace(
+                "* ", "*"
+            )
             for n, t in self._parameters.items()
         )
         if about and not s.indented:
@@ -88,25 +100,13 @@ class _Function:
         yield s.function.format(
             type=returns, name=s.name(definition.name), parameters=", ".join(parameters)
         )
-        if s.indented:
-            yield from [f'    """{about}"""'] if about else []
-            yield from (*self._declared_fields(), *body)
-            return
-        yield from self._declared_fields()
-        for kind, zero in (("int", "0"), ("float", s.real(0.0)), ("bool", s.truths[False])):
-            names = [n for n, t in self._types.items() if t == kind and n not in self._parameters]
-            for start in range(0, len(names), 5):
-                declared = ", ".join(f"{name} = {zero}" for name in names[start : start + 5])
-                yield f"    {s.types[kind]} {declared};"
+        yield from [f'    """{about}"""'] if about and s.indented else []
+        # Local to the routine, so that they clash with nothing and Python looks nothing up.
+        for name, value in sorted(self._fields.items()):
+            yield "    " + s.let.format(type=s.types["int"], name=name, value=value)
+        yield from (f"    {s.types[self._types[name]]} {name} = given_{name};" for name in copied)
         yield from body
-        yield "}"
-
-    def _declared_fields(self) -> Iterator[str]:
-        """Local to the routine, so that they clash with nothing and Python looks nothing up."""
-        s, fields = self._spelling, sorted(self._fields.items())
-        step = 1 if s.indented else 4
-        for group in (fields[start : start + step] for start in range(0, len(fields), step)):
-            yield "    " + s.constants.format(", ".join(f"{name} = {n}" for name, n in group))
+        yield from [] if s.indented else ["}"]
 
     def _constant(self, node: ast.expr) -> object:
         """The value of a literal, a NAME or a Class.NAME. None for anything else."""
@@ -118,9 +118,20 @@ class _Function:
         return node.value if isinstance(node, ast.Constant) else None
 
     def _block(self, statements: list[ast.stmt]) -> Iterator[str]:
+        s = self._spelling
         for statement in statements:
-            for line in self._statement(statement):
-                yield f"    {line}"
+            lines = list(self._statement(statement))  # which finds the types of its variables
+            for name in () if s.indented else self._declarations.ahead.get(statement, ()):
+                kind = self._types[name]
+                zero = {"int": "0", "float": s.real(0.0), "bool": s.truths[False]}[kind]
+                yield f"    {s.types[kind]} {name} = {zero};"
+            yield from (f"    {line}" for line in lines)
+
+    def _declared(self, statement: ast.stmt, target: ast.expr) -> str:
+        """The target of an assignment or a loop, with its type where it is declared."""
+        text, s = self._text(target), self._spelling
+        is_new = statement in self._declarations.at and not s.indented
+        return f"{s.types[self._types[text]]} {text}" if is_new else text
 
     def _statement(self, node: ast.stmt) -> Iterator[str]:
         text, python = self._text, self._spelling.indented
@@ -129,11 +140,12 @@ class _Function:
             case ast.Assign(targets=[target], value=value):
                 if isinstance(target, ast.Name):
                     self._declare(target.id, self._type(value))
-                yield f"{text(target)} = {text(value)}{end}"
+                yield f"{self._declared(node, target)} = {text(value)}{end}"
             case ast.AugAssign(target=target, op=op, value=value):
                 yield f"{text(target)} {_OPERATORS[type(op)][0]}= {text(value)}{end}"
             case ast.Expr(value=value):
-                yield text(value) + end
+                is_dropped = self._spelling.is_strict and self._type(value) != "None"
+                yield "(void)" * is_dropped + text(value) + end
             case ast.Return(value=value):
                 yield f"return {text(value)}{end}" if value else f"return{end}"
             case ast.Continue() | ast.Break():
@@ -159,7 +171,8 @@ class _Function:
             return f"for {name} in range({', '.join(limits)}):"
         start, stop, step = (["0"] * (len(limits) == 1) + limits + ["1"])[:3]
         onward = {"1": f"{name}++", "-1": f"{name}--"}.get(step, f"{name} += {step}")
-        return f"for ({name} = {start}; {name} {'>' if step == '-1' else '<'} {stop}; {onward}) {{"
+        test = f"{name} {'>' if step == '-1' else '<'} {stop}"
+        return f"for ({self._declared(node, node.target)} = {start}; {test}; {onward}) {{"
 
     def _conditional(self, node: ast.If) -> Iterator[str]:
         heads = ("if {}:", "elif {}:", "else:")
@@ -167,6 +180,7 @@ class _Function:
             heads = ("if ({}) {{", "}} else if ({}) {{", "} else {")
         yield heads[0].format(self._text(node.test))
         yield from self._block(node.body)
+        first = node
         while len(node.orelse) == 1 and isinstance(node.orelse[0], ast.If):
             node = node.orelse[0]
             yield heads[1].format(self._text(node.test))
@@ -174,6 +188,8 @@ class _Function:
         if node.orelse:
             yield heads[2]
             yield from self._block(node.orelse)
+        elif node is not first and self._spelling.is_strict:
+            yield from (heads[2], "    /* nothing to do */")
         if not self._spelling.indented:
             yield "}"
 
@@ -208,20 +224,21 @@ class _Function:
             return s.truths[value] if isinstance(value, bool) else s.real(value), _ATOM
         match node:
             case ast.Name(id=name) | ast.Attribute(attr=name) if isinstance(value, int):
-                name = name if s.indented else s.name(name)
+                name = s.name(name) if s.is_strict else name
                 if self._fields.setdefault(name, value) != value:
                     raise TypeError(f"{name} has two values in routine {self._definition.name}")
                 return name, _ATOM
             case ast.Name() | ast.Constant():
                 return ast.unparse(node), _ATOM
             case ast.Subscript(value=array, slice=index):
-                return f"{text(array)}[{text(index)}]", _ATOM
+                entry = f"{text(array)}[{text(index)}]"
+                if s.is_strict and self._type(node) == "int":  # a table's are narrow and unsigned
+                    return s.cast.format(type=s.types["int"], value=entry), _UNARY
+                return entry, _ATOM
             case ast.BinOp(left=a, op=ast.Add(), right=b) if s.indented and self._constant(b) == 0:
                 return self._spell(a)  # Python would add the 0 at run time
             case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]):
                 symbol, strength = _OPERATORS[type(op)]
-                if s.narrow_tables and symbol in ("-", "*") and self._type(node) == "int":
-                    a, b = (_widened(a), b) if isinstance(a, ast.Subscript) else (a, _widened(b))
                 symbol = symbol if s.indented else symbol.replace("//", "/")
                 return f"{text(a, max(strength, 5))} {symbol} {text(b, strength + 1)}", strength
             case ast.BoolOp(op=connective, values=values):
@@ -239,10 +256,6 @@ class _Function:
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 return f"{s.name(name)}({', '.join(map(text, arguments))})", _ATOM
         raise NotImplementedError(ast.dump(node))
-
-
-def _widened(node: ast.expr) -> ast.expr:
-    return ast.Call(ast.Name("int"), [node], []) if isinstance(node, ast.Subscript) else node
 
 
 def _annotation(node: ast.expr | None) -> str:

@@ -26,7 +26,8 @@ def exponential(x: float) -> float:
     """exp(x)."""
     if not (x > -FAR and x < FAR):
         return 0.0 if x < 0.0 else x * INFINITY
-    n = int(x * LOG2_E + 1.5 / EPSILON - 1.5 / EPSILON)
+    nearest = x * LOG2_E + 1.5 / EPSILON - 1.5 / EPSILON
+    n = int(nearest)
     y = 1.0 + near_zero(x - float(n) * LN2_HIGH - float(n) * LN2_LOW)
     factor = 0.5
     n = -n
