@@ -32,3 +32,9 @@ def smaller(a: float, b: float) -> float:
 def times(factor: float, value: float) -> float:
     """The product with a positive factor. It is 0 only if the value is, never by underflow."""
     return larger(factor * value, smaller(value, LEAST))
+
+
+def rounded_off(a: float, b: float, total: float) -> float:
+    """What `total`, the rounded sum of a and b, lacks."""
+    part = total - a
+    return a - (total - part) + (b - part)

@@ -13,7 +13,15 @@ exactly 0. This is for doubles only.
 from dataclasses import replace
 
 from relc.circuit.graph import Loop
-from relc.circuit.routines.basics import HUGE, LEAST, Integers, Workspace, larger, smaller
+from relc.circuit.routines.basics import (
+    HUGE,
+    LEAST,
+    Integers,
+    Workspace,
+    larger,
+    rounded_off,
+    smaller,
+)
 from relc.circuit.routines.stepping import PAIR, Step, advance, advance_back, reversed_steps
 
 SPLITTER = 2.0**27
@@ -69,12 +77,6 @@ def _area(size: int) -> int:
 
 def padded_width(size: int) -> int:
     return Column.CHAIN + size + size % 2
-
-
-def rounded_off(a: float, b: float, total: float) -> float:
-    """What `total`, the rounded sum of a and b, lacks."""
-    part = total - a
-    return a - (total - part) + (b - part)
 
 
 def meets(w: Workspace, first: int, second: int, stride: int, count: int) -> bool:

@@ -1,10 +1,13 @@
 """Solves x = gain + Q x by a few sweeps, where a chain forgets its start far sooner than it ends.
 
-After n sweeps, d = Q^n gain is what the next step gains, e = Q^n exit the chance of leaving at that
-step, and y = Q^n 1 the chance of still being inside. If low e <= d <= high e in every row, that
-stays so at each later step, since Q has no negative entry; and the later e add up to y. So all that
-is left to gain lies between low y and high y, however rarely the chain is left. Nothing is
+Let d and e be what the latest sweep gains and its chance of leaving, and y the chance of still
+being inside. A sweep multiplies each by one matrix with no negative entry. So if low e <= d <=
+high e in every row, that stays so at each later sweep; and the later e add up to y. All that is
+left to gain then lies between low y and high y, however rarely the chain is left. Nothing is
 subtracted, and the visits are bounded in the same way.
+
+The second half of the rows reads the new entries of the first, which saves a quarter of the sweeps.
+If every row did so, a sweep could cross any number of arcs, and its rounding would have no bound.
 
 Where low and high do not meet soon, or a product might underflow, `eliminate` solves the system.
 """
@@ -22,12 +25,12 @@ from relc.circuit.routines.basics import (
     Integers,
     Workspace,
     larger,
+    rounded_off,
     smaller,
-    times,
 )
 from relc.circuit.routines.linear import Field, eliminate
 
-_LEAST_ROUNDS, _MOST_ROUNDS, _SWEEPS = 4, 16, 4  # the sweeps are those of one round
+_LEAST_ROUNDS, _MOST_ROUNDS, _SWEEPS = 4, 14, 4  # the sweeps are those of one round
 
 
 class Lane:  # what a sweep carries for each row
@@ -35,7 +38,7 @@ class Lane:  # what a sweep carries for each row
 
 
 class Room:  # the scratch space, in multiples of SIZE
-    SCALES, ENTERED, PRESENT, UPCOMING, VECTORS = 0, 1, 2, 6, 10
+    PRESENT, UPCOMING, SCALES, ENTERED, VECTORS = 0, 4, 8, 9, 10
 
 
 def swept_first(loop: Loop, precision: Precision) -> Loop:
@@ -43,72 +46,91 @@ def swept_first(loop: Loop, precision: Precision) -> Loop:
     if loop.routine != "eliminate" or precision != DOUBLE:
         return loop
     table, size = loop.table, loop.table[Field.SIZE]
-    ends = table[table[Field.FIRST_ARC] :][: size + 1]
-    # At each sweep d, e and y take the roundings of a sum and of its divisor.
-    roundings = 3 * _SWEEPS * (2 * max(b - a for a, b in pairwise(ends)) + 5)
+    spans = list(pairwise(table[table[Field.FIRST_ARC] :][: size + 1]))
+    # At each of a sweep's two arcs, d, e and y take the roundings of a sum and of its divisor.
+    roundings = _SWEEPS * 2 * 3 * (max(end - first for first, end in spans) + 5)
     rounds = min(int(2 * precision.accuracy / (precision.epsilon * roundings)), _MOST_ROUNDS)
-    sweep = 2 * Lane.LANE_COUNT * ends[-1] + 6 * size
-    operations = rounds * (_SWEEPS * sweep + 3 * size + 8) + 2 * ends[-1] + 8 * size
+    sources = [
+        Lane.LANE_COUNT * (column + size * (column < size // 2 <= row))
+        for row, (first, end) in enumerate(spans)
+        for column in table[table[Field.COLUMN] + first : table[Field.COLUMN] + end]
+    ]
+    sweep = 2 * Lane.LANE_COUNT * len(sources) + 10 * size
+    operations = rounds * (_SWEEPS * sweep + 3 * size + 8) + 8 * len(sources) + 9 * size + 6
     if rounds < _LEAST_ROUNDS or operations > loop.operations:
         return loop
-    workspace = max(loop.workspace, table[Field.ROW] + Room.VECTORS * size)
-    operations += loop.operations
     return replace(
-        loop, routine="converge", table=(*table, rounds), workspace=workspace, operations=operations
+        loop,
+        routine="converge",
+        table=(*table, rounds, *sources),
+        workspace=max(loop.workspace, table[Field.ROW] + Room.VECTORS * size),
+        operations=loop.operations + operations,
     )
 
 
 def start_sweeps(t: Integers, at: int, w: Workspace) -> float:
-    """Gives the least that a sweep can multiply an entry by; or 0 if a row is out of range."""
+    """Gives the least that an arc can multiply an entry by; or 0 if a row is out of range."""
     size = t[at + Field.SIZE]
     first_arc = at + t[at + Field.FIRST_ARC]
     room = t[at + Field.ROW]
     least = 1.0
     for i in range(size):
         total = w[t[at + Field.EXIT] + i]
+        lost = 0.0
         lightest = 1.0
         for a in range(t[first_arc + i], t[first_arc + i + 1]):
+            lost += rounded_off(total, w[a], total + w[a])
             total += w[a]
             lightest = smaller(lightest, w[a] if w[a] > 0.0 else 1.0)
-        scale = 1.0 / larger(total, EPSILON)
+        scale = 1.0 / larger(total + lost, EPSILON)
         row = room + Room.PRESENT * size + Lane.LANE_COUNT * i
-        w[row + Lane.GAINS] = times(scale, w[t[at + Field.GAIN] + i])
-        w[row + Lane.EXITS] = times(scale, w[t[at + Field.EXIT] + i])
-        w[row + Lane.ENTRIES] = scale
-        w[row + Lane.REMAINS] = 1.0
+        for j in range(Lane.LANE_COUNT):
+            w[row + j] = 1.0 if j == Lane.REMAINS else 0.0
+        row += Lane.LANE_COUNT * size
+        w[row + Lane.GAINS] = w[t[at + Field.GAIN] + i]
+        w[row + Lane.EXITS] = w[t[at + Field.EXIT] + i]
+        w[row + Lane.ENTRIES] = 1.0
+        w[row + Lane.REMAINS] = 0.0
         w[room + Room.SCALES * size + i] = scale
         w[room + Room.ENTERED * size + i] = 0.0
         w[t[at + Field.VALUE] + i] = 0.0
-        usable = total >= EPSILON and w[row + Lane.GAINS] < HUGE
+        usable = total >= EPSILON and scale * w[row + Lane.GAINS] < HUGE
         least = smaller(least, lightest * smaller(scale, 1.0) if usable else 0.0)
     return least
 
 
-def sweep_rows(t: Integers, at: int, w: Workspace, source: int, to: int) -> None:
+def sweep_rows(t: Integers, at: int, w: Workspace) -> None:
+    """Adds into the upcoming entries, which then become the present ones."""
     size = t[at + Field.SIZE]
     first_arc = at + t[at + Field.FIRST_ARC]
-    column = at + t[at + Field.COLUMN]
+    source = at + t[at + t[at + Field.FIRST_UPPER] + size] + 1
     value = t[at + Field.VALUE]
     room = t[at + Field.ROW]
+    present = room + Room.PRESENT * size
+    upcoming = room + Room.UPCOMING * size
     for i in range(size):
-        gains = 0.0
-        exits = 0.0
-        entries = 0.0
-        remains = 0.0
+        row = upcoming + Lane.LANE_COUNT * i
+        gains = w[row + Lane.GAINS]
+        exits = w[row + Lane.EXITS]
+        entries = w[row + Lane.ENTRIES]
+        remains = w[row + Lane.REMAINS]
         for a in range(t[first_arc + i], t[first_arc + i + 1]):
-            j = source + Lane.LANE_COUNT * t[column + a]
+            j = present + t[source + a]
             gains += w[a] * w[j + Lane.GAINS]
             exits += w[a] * w[j + Lane.EXITS]
             entries += w[a] * w[j + Lane.ENTRIES]
             remains += w[a] * w[j + Lane.REMAINS]
         scale = w[room + Room.SCALES * size + i]
-        j = Lane.LANE_COUNT * i
-        w[to + j + Lane.GAINS] = scale * gains
-        w[to + j + Lane.EXITS] = scale * exits
-        w[to + j + Lane.ENTRIES] = scale * entries
-        w[to + j + Lane.REMAINS] = scale * remains
-        w[value + i] += w[source + j + Lane.GAINS]
-        w[room + Room.ENTERED * size + i] += w[source + j + Lane.ENTRIES]
+        w[row + Lane.GAINS] = scale * gains
+        w[row + Lane.EXITS] = scale * exits
+        w[row + Lane.ENTRIES] = scale * entries
+        w[row + Lane.REMAINS] = scale * remains
+    for i in range(size):
+        w[value + i] += w[upcoming + Lane.LANE_COUNT * i + Lane.GAINS]
+        w[room + Room.ENTERED * size + i] += w[upcoming + Lane.LANE_COUNT * i + Lane.ENTRIES]
+    for j in range(Lane.LANE_COUNT * size):
+        w[present + j] = w[upcoming + j]
+        w[upcoming + j] = 0.0
 
 
 def least_positive(w: Workspace, first: int, count: int) -> float:
@@ -156,23 +178,22 @@ def converge(t: Integers, at: int, w: Workspace) -> None:
     """Solves a linear system by sweeps if they soon prove their answer, or else by elimination."""
     size = t[at + Field.SIZE]
     present = t[at + Field.ROW] + Room.PRESENT * size
-    upcoming = t[at + Field.ROW] + Room.UPCOMING * size
-    tolerance = ACCURACY / 64.0
+    tolerance = ACCURACY / 32.0
     shrink = start_sweeps(t, at, w)
+    shrink *= shrink
     shrink = shrink * shrink * shrink * shrink
     least = 0.0  # bounds the positive entries to the end of the round
     gap = 1.0
-    pace = 100.0  # a gap that falls less than tenfold in a round will not close in time
+    pace = 10.0  # a gap that falls less than tenfold in a round will not close in time
     for _round in range(t[at + t[at + t[at + Field.FIRST_UPPER] + size]]):
         if gap > tolerance and gap <= pace:
             least *= shrink
             if least < NORMAL:
-                least = shrink * least_positive(w, present, Lane.LANE_COUNT * size)
+                least = shrink * least_positive(w, present, 2 * Lane.LANE_COUNT * size)
             pace = 0.1 * pace if least >= NORMAL else 0.0
             if least >= NORMAL:
-                for _pair in range(2):
-                    sweep_rows(t, at, w, present, upcoming)
-                    sweep_rows(t, at, w, upcoming, present)
+                for _sweep in range(4):
+                    sweep_rows(t, at, w)
                 gap = add_the_rest(t, at, w, tolerance)
     if gap > tolerance:
         eliminate(t, at, w)
