@@ -114,3 +114,7 @@ def test_c_is_clean_under_clang(kind, tmp_path):
     compare(
         range(5000, 5020), kind, tmp_path, ("c",), c_command=("clang", *C_FLAGS, "-O0"), batch=True
     )
+
+
+def test_a_zero_test_that_needs_itself_does_not_hang_the_compiler(tmp_path):
+    compare([8010], "full", tmp_path, ("python",))

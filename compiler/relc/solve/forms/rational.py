@@ -67,7 +67,8 @@ class Rationally(ABC):
                 stack.pop()
             else:
                 stack.append(needed)
-            if len(self._values) > _MOST_NODES or self._budget[0] < 0:
+            # A test can be noted of a node that itself needs the test, so the stack may never end.
+            if max(len(self._values), len(stack)) > _MOST_NODES or self._budget[0] < 0:
                 raise TooLarge
         value: Quotient | float = self._values[root]
         return value
