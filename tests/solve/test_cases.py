@@ -360,3 +360,6 @@ def test_powers_of_powers_are_rounded_unless_they_must_be_exact():
     assert relc.evaluate(model).results["v"].value == float(expected)
     model = relc.loads(text.format("p^3000 -> B, else -> C"))
     assert relc.evaluate(model, exact=True).results["v"].exact == Fraction(p) ** 3000
+    ties = " require at: P>=p^600 [ F B ] require over: P>p^600 [ F B ]"
+    found = relc.evaluate(relc.loads(text.format("p^600 -> B, else -> C") + ties)).results
+    assert (found["at"].holds, found["over"].holds) == (True, False)

@@ -88,6 +88,8 @@ def solve(model: Model, options: Options) -> Solved:
                 with context.circuit.notes.about(context.topics.property(asked)):
                     _answer(checker, asked, islice(model.properties, index), budgets)
             except (Unanswerable, NumberError) as reason:
+                if isinstance(reason.__context__, Tie) and context.weights.has_rounded_power:
+                    return solve(model, replace(options, keeps_powers=True))
                 failures[asked.name] = diagnostic(
                     f"no answer for '{asked.name}': {reason}", asked.at
                 )

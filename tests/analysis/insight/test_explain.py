@@ -175,3 +175,11 @@ def test_the_derivatives_of_many_values_go_forwards():
     for k, left in enumerate(range(size, 0, -1)):
         expected = {name: left * step ** (left - 1) * slope for name, slope in by.items()}
         assert results[f"v{k}"].gradient == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_flip_is_found_before_the_value_underflows():
+    model = relc.loads(
+        """model m param p = 0.99999 initial A final Ok, Bad
+        state A { p^10000 -> Ok, else -> Bad } require v: P>=0.5 [ F Ok ]"""
+    )
+    assert relc.explain(model).results["v"].flips["p"] == pytest.approx(0.5**1e-4, rel=1e-12)

@@ -47,7 +47,7 @@ class Ray:
         """Bisects towards a value that has the verdict, and then looks for one before that."""
         space, origin = self.space, self.start[self.name]
         here, limit, found = float(origin), space.spent + effort, Crossing(None, None, False)
-        beyond = float(end) if self.has(float(end)) else None
+        beyond = next(filter(self.has, [*self._tangent(here, float(end)), float(end)]), None)
         for _ in range(_MOST_TRIES):
             if beyond is not None:
                 before, at = self._edge(here, beyond)
@@ -85,6 +85,14 @@ class Ray:
             before, at = (before, middle) if self.has(middle) else (middle, at)
             last = last[1], middle
         return before, at
+
+    def _tangent(self, here: float, end: float) -> list[float]:
+        """Values past where the guide is heading for 0. Farther off, all may underflow."""
+        if self._is_whole:
+            return []
+        step = self._secant(here + (end - here) * 1e-7, here) - here
+        tries = (here + stretch * step for stretch in (1.5, 6))
+        return [x for x in tries if min(here, end) < x < max(here, end)]
 
     def _secant(self, a: float, b: float) -> float:
         """A little past the zero, so that the far side closes in too."""

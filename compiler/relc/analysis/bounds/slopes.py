@@ -89,11 +89,17 @@ class Slopes:
         self._layers = len(steps) + 10 * transients.PRODUCTS * len(timed)
 
     def cost(self, slots: int, boxes: int) -> float:
-        return self._layers * _LAYER + self._work * slots * boxes * _CELL
+        passes = max(-(-boxes // self._room(slots)), 1)
+        return passes * self._layers * _LAYER + self._work * slots * boxes * _CELL
 
     def batch(self, slots: int) -> int:
         """How many boxes take about as long as it takes to go through the layers at all."""
-        return int(min(max(self._layers * _LAYER / (self._work * slots * _CELL), 16), 1024))
+        worth = min(max(self._layers * _LAYER / (self._work * slots * _CELL), 16), 1024)
+        return min(int(worth), max(self._room(slots), 4))
+
+    def _room(self, slots: int) -> int:
+        """The boxes that fit in one pass through the layers."""
+        return max(_MOST_CELLS // (self._size * slots), 1)
 
     def over(self, boxes: Array, by: Sequence[int] = ()) -> Array:
         """The jet of each root, with its derivatives `by` these inputs.

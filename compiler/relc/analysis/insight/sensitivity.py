@@ -15,6 +15,8 @@ from relc.model import parts, progress
 from relc.model.diagnostics import RelcError
 from relc.model.model import Model
 
+_INPUT_WORK = 30  # operations that it takes to pass and to check one input
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -138,7 +140,8 @@ def _gains(
     point, best = [float(min(r, 1 - r)) for r in works], [float(n not in sound) for n in ranked]
     slopes, now = evaluator.gradient(*point), evaluator(*point) or ()
     mended = cache(lambda i: evaluator(*point[:i], best[i], *point[i + 1 :]))
-    most = max(MOST_WORK // (len(gauges) * (evaluator.program.operations + 1)), 3)
+    work = evaluator.program.operations + _INPUT_WORK * len(point)
+    most = max(MOST_WORK // (len(gauges) * work), 3)
 
     def ranking(output: int, sign: int, of_outages: bool) -> list[Gain]:
         def gain(i: int, perfect: float | None = None) -> Gain:

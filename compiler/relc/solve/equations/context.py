@@ -46,6 +46,7 @@ class Options:
     values: Mapping[str, Fraction] | None = None
     exact: bool = False
     closed_form: bool = False
+    keeps_powers: bool = False  # exact, however long; for a tie
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class Context:
             None if options.closed_form and options.values is None else most_bits,
             options.closed_form,
             lambda: structure.only_multiplies(model),
+            options.keeps_powers or options.exact or options.closed_form,
             self.topics.service,
         )
         self.ranges = Ranges(circuit, self.weights.bounds)

@@ -12,7 +12,7 @@ from relc.circuit.graph import FALSE, ONE, TRUE, ZERO, Bool, Circuit, Node, Real
 from relc.circuit.notes import Topic
 from relc.circuit.precision import Precision
 from relc.circuit.support import Support
-from relc.model import expression, limits, polynomial
+from relc.model import expression, polynomial
 from relc.model.expression import Base, Derived, Expr, Monomial, base_bounds
 from relc.model.functions import Function, as_function, has_function
 from relc.model.interval import EVERYTHING, UNIT, Interval
@@ -25,7 +25,7 @@ from relc.solve.inputs.services import Summaries
 
 _MILD_CANCELLATION = 8  # a difference this much smaller than its terms loses only three bits
 _ROUNDED = Fraction(1, 10**45)
-_LONG_POWER = 60_000  # bits, past which a constant power is rounded unless exactness is asked for
+_LONG_POWER, _POWER_BITS = 12_000, 4_000  # a constant power longer than one is cut to the other
 _LEAST_SCALE = Fraction(1, 10**4)  # an overflow that is scaled by this is still beyond `huge`
 _SMALL = Interval(Fraction(-1), Fraction(1))
 
@@ -36,7 +36,7 @@ class Weights:
     `most_bits` is how long a derived constant may grow before it is rounded. With None, for a
     closed form, a derived value is not worked out, but is one more input: `symbols` lists those.
     `is_formal` asks for that of functions alone. `only_multiplies` tells whether no result
-    depends on the ratio of two weights.
+    depends on the ratio of two weights. `keeps_powers` forbids rounding a long constant power.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class Weights:
         most_bits: int | None,
         is_formal: bool,
         only_multiplies: Callable[[], bool],
+        keeps_powers: bool,
         topic_of: Callable[[str], Topic | None],
     ) -> None:
         """`topic_of` gives that of a service."""
@@ -64,7 +65,7 @@ class Weights:
         self._nodes: dict[tuple[Expr, Bool | None], Real] = {}
         self._signed: set[Real] = set()
         self._known_bounds: dict[Expr, Interval] = {}
-        self._most_bits = most_bits
+        self._most_bits, self._keeps_powers = most_bits, keeps_powers
         self._summaries: Summaries | None = None
         self.has_rounded_power = False
         self.symbols: dict[Derived, Real] = {}
@@ -273,7 +274,7 @@ class Weights:
         return self._circuit.power(node, exponent)
 
     def _constant_power(self, value: Fraction, exponent: int) -> Fraction:
-        if bits(value) * abs(exponent) <= _LONG_POWER:
+        if self._keeps_powers or bits(value) * abs(exponent) <= _LONG_POWER:
             return value**exponent
         result = Fraction(1)
         for bit in f"{abs(exponent):b}":
@@ -281,11 +282,10 @@ class Weights:
         return result if exponent > 0 else 1 / result
 
     def _short(self, value: Fraction) -> Fraction:
-        """Powers of powers grow to millions of digits, of which `most_bits` are plenty."""
-        most = self._most_bits or limits.NUMBER_BITS
-        if most >= limits.NUMBER_BITS or bits(value) <= _LONG_POWER:
+        """Powers of powers grow to millions of digits."""
+        if self._keeps_powers or bits(value) <= _LONG_POWER:
             return value
-        near = shortened(value, most)
+        near = shortened(value, _POWER_BITS)
         self.has_rounded_power |= near != value
         return near
 
