@@ -239,3 +239,14 @@ def test_squaring_agrees_with_the_oracle(tmp_path, monkeypatch):
     compare(range(6000, 6060), "full", tmp_path, ("python", "c", "java"))
     test_gradient.compare(range(6100, 6130), "full", tmp_path, ["python", "c", "java"])
     assert "leap_back" in written(tmp_path)
+
+
+@pytest.mark.parametrize("is_forced", [False, True])
+def test_a_bound_that_can_hardly_move(is_forced, tmp_path, request):
+    if is_forced:
+        request.getfixturevalue("convolving")
+    text = """model brief param p, k in 0..1 initial A final B
+        state A { p -> B, else -> C } state C { 1/2 -> B, 1/2 -> C }
+        query never: P=? [ F<k B ] query once: P=? [ F<=k B ] query fixed from C: P=? [ F<=k B ]"""
+    found = run_everywhere([Job(text, [{"p": 0.25, "k": 1}])], tmp_path, ("python",))["python"]
+    assert [value for value, _ in found[0][0].values()] == [0, 0.25, 0.5]

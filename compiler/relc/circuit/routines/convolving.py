@@ -201,6 +201,7 @@ def convolve(t: Integers, at: int, k: Reals, start: int, w: Workspace) -> None:
     value = t[at + Series.STARTS]
     gain = t[at + Series.GAINS]
     history = t[at + Series.HISTORY]
+    w[value + rows] = smaller(larger(w[value + rows], 0.0), float(t[at + Series.HORIZON]))
     steps = int(w[value + rows])
     least_chance = mix_series(t, at, k, start, w)
     lay_out_block(t, at, w)

@@ -52,7 +52,7 @@ def advance(
     if not isinstance(steps, int):
         if context.options.closed_form:
             raise Unanswerable("its step bound is a parameter; fix that with --const")
-        most = int(min(steps.bounds(context.model.ranges).high, limits.STEPS))
+        most = max(int(min(steps.bounds(context.model.ranges).high, limits.STEPS)), 1)
         count = circuit.add(context.weights.node(steps), circuit.const(0.25))
         return _loop(context, rows, start, count, most, optimum, wanted) if wanted else Advanced({})
     if not wanted:
