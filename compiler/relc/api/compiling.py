@@ -23,6 +23,7 @@ from relc.solve.captions import captioned
 from relc.solve.driver import solve
 from relc.solve.equations.context import Method, Options
 from relc.solve.merge.lumping import lumped
+from relc.solve.policy.program import policy as deciding
 
 Real = Literal["double", "float"]
 
@@ -62,6 +63,7 @@ def compile(
     gradient: bool = False,
     bounds: bool = False,
     monitor: bool = False,
+    policy: bool = False,
     prior_weight: Number = 10,
     forgetting: Number = 1,
     skip_unsupported: bool = False,
@@ -76,6 +78,7 @@ def compile(
     `gradient` adds the derivative of each value by each parameter.
     `bounds` adds bounds and verdicts over ranges of the parameters, and the monitor's `assess`.
     `monitor` adds code that learns the parameters, with the two settings as its defaults.
+    `policy` adds the action that attains each value, in each state that has a choice.
     `skip_unsupported` leaves out the properties of a form that relc lacks, with a warning.
     `check` writes nothing, and gives the status 1 unless the files in `out` are up to date.
     `depfile` is written too, with a rule for make or Ninja that lists the files that were read.
@@ -85,7 +88,8 @@ def compile(
 
     if out is None and (check or depfile is not None):
         raise error("'check' and 'depfile' are about the files in a folder; give that as 'out'")
-    model = (model_of if bounds or monitor else asked_of)(model, reading, skips=skip_unsupported)
+    is_whole = bounds or monitor or policy
+    model = (model_of if is_whole else asked_of)(model, reading, skips=skip_unsupported)
     if target is not None and targets is not None:
         raise error("'target' and 'targets' mean the same; keep one")
     usual = "c" if real == "float" else "python,c,java"
@@ -110,6 +114,7 @@ def compile(
         except NumberError as problem:
             raise error(f"a setting of the monitor is wrong: {problem}") from None
     switches = {"batch": batch, "gradient": gradient, "bounds": bounds, "monitor": monitor}
+    switches["policy"] = policy
     settings = {
         "method": (method, "auto"),
         "real": (real, "double"),
@@ -145,7 +150,9 @@ def compile(
 
                 box, wide = enclosing(model, program, options)
                 warnings += [warning for warning in wide if warning not in warnings]
-            extras = emit.Extras(java_package, batch, plan, slopes, box, banner=banner)
+            actions, lacking = deciding(model, options) if policy else (None, [])
+            warnings += [warning for warning in lacking if warning not in warnings]
+            extras = emit.Extras(java_package, batch, plan, slopes, box, actions, banner=banner)
             sources |= emit.sources(program, group, extras)
             if lost := listing(emit.c.lost_nominals(program) if "c" in group else ()):
                 notes.append(

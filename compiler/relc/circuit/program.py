@@ -91,3 +91,15 @@ class Bounds:
 
     program: Program
     probes: Mapping[str, Program]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """For each of `properties`, `program` has an output for each of `states`: a place in `actions`,
+    counted from 1. It runs after the evaluator, which has checked the input.
+    """
+
+    program: Program
+    properties: tuple[str, ...]
+    states: Mapping[str, tuple[str, ...]]  # with the actions of each
+    actions: tuple[str, ...]

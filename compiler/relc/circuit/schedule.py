@@ -1,7 +1,7 @@
 """Turns a Program into statements: dead code goes, and values used once are written in place."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
@@ -67,16 +67,18 @@ def schedule(
     widest: int = _WIDEST_TERM,
     tables: Tables | None = None,
     for_readers: bool = True,
+    faults: Sequence[Fault] = (),
 ) -> Schedule:
     """`products` allows the statements that only C spells. `widest` bounds the size of a term.
 
     `tables` are those of another function in the same file. `for_readers` adds comments and names.
+    `faults` have the first statuses already.
     """
-    scheduler = _Scheduler(program, products, widest, tables or Tables(), for_readers)
+    scheduler = _Scheduler(program, products, widest, tables or Tables(), for_readers, faults)
     statements = scheduler.statements
     if sum(map(size, statements)) > STRAIGHT_LINE_LIMIT:
         if any(isinstance(statement, Product | RequireRanges) for statement in statements):
-            return schedule(program, widest=widest, tables=tables, for_readers=False)
+            return schedule(program, widest=widest, tables=tables, for_readers=False, faults=faults)
         statements = tape.record(statements, scheduler.tables)
     return Schedule(
         tuple(statements), scheduler.tables, tuple(scheduler.faults), scheduler.functions
@@ -85,13 +87,19 @@ def schedule(
 
 class _Scheduler:
     def __init__(
-        self, program: Program, products: bool, widest: int, tables: Tables, for_readers: bool
+        self,
+        program: Program,
+        products: bool,
+        widest: int,
+        tables: Tables,
+        for_readers: bool,
+        faults: Sequence[Fault],
     ) -> None:
         self._widest = widest
         self._circuit = circuit = program.circuit
         self.statements: list[Statement] = []
         self.tables = tables
-        self.faults: dict[Fault, int] = {}
+        self.faults = {fault: status for status, fault in enumerate(faults, 1)}
         self._terms: dict[Node, Term] = {}
         self._widths: dict[Node, int] = {}
         self._locals = 0

@@ -169,6 +169,9 @@ def compile_model(
         bool,
         typer.Option("--bounds", help="Add bounds and verdicts over ranges of the parameters."),
     ] = False,
+    policy: Annotated[
+        bool, typer.Option("--policy", help="Add the action to take in each state with a choice.")
+    ] = False,
     monitor: Annotated[
         bool, typer.Option("--monitor", help="Add a monitor that learns the parameters.")
     ] = False,
@@ -202,6 +205,7 @@ def compile_model(
             batch=batch,
             gradient=gradient,
             bounds=bounds,
+            policy=policy,
             monitor=monitor or (prior_weight, forgetting) != ("10", "1"),
             prior_weight=prior_weight,
             forgetting=forgetting,

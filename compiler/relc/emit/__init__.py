@@ -1,6 +1,7 @@
 """The targets, each a Spelling and its templates. A Program enters; source files leave."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from relc.circuit.program import Program
 from relc.circuit.schedule import schedule
@@ -26,10 +27,14 @@ def sources(
         if functions is None or "play" not in functions.evaluator.routines:
             scheduled = schedule(program, products=target == "c")
             gradient = slopes(scheduled, extras)
-            box = None
+            box = choosing = None
+            if extras.policy:
+                tables, faults = scheduled.tables, scheduled.faults
+                choosing = schedule(extras.policy.program, tables=tables, faults=faults)
+                scheduled = replace(scheduled, faults=choosing.faults)
             if extras.bounds:
                 box = bounds.scheduled(extras.bounds, scheduled.tables, products=target == "c")
-            functions = Functions(scheduled, gradient, box)
+            functions = Functions(scheduled, gradient, box, choosing)
         module = {"python": python, "c": c, "java": java}[target]
         files |= module.sources(program, functions, extras)
     return files

@@ -6,7 +6,7 @@ from dataclasses import replace
 from relc.circuit import chunks
 from relc.circuit.program import Program
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, ranges_of
-from relc.emit import bounds, c_batch, folding, names, rendering
+from relc.emit import bounds, c_batch, folding, names, policy, rendering
 from relc.emit.c_vectors import CPrinter
 from relc.emit.spelling import Spelling, wrapped
 
@@ -44,7 +44,7 @@ _HEADERS = """
 def sources(
     program: Program, functions: rendering.Functions, extras: rendering.Extras
 ) -> dict[str, str]:
-    scheduled, slopes, box = functions
+    scheduled, slopes, box, choosing = functions
     (stem,) = names.identifiers([program.name], lambda name: name in _HEADERS.split())
     prefix, macro = names.escaped(stem), names.escaped(names.portable(stem.upper()))
     own_macros = {f"{macro}_{suffix}" for suffix in _MACROS.split()}
@@ -103,6 +103,12 @@ def sources(
     box_view = box and bounds.view(
         box, printer, ends, statuses[len(scheduled.faults) + 1 :], _PART_SIZE
     )
+    choices = None
+    if extras.policy and choosing:
+        report = f"out->{{output}} = {prefix}_numbered({{value}});"
+        form = policy.Form(report, f"{macro}_OK", _PART_SIZE, is_reserved, lambda _: False)
+        choices = policy.view(extras.policy, choosing, program, printer, form)
+        workspace = max(workspace, choices.workspace)
     values = {
         **rendering.common(program, functions, spelling, inputs, outputs, extras, lambda _: False),
         "banner": extras.banner.lines(program.name, "c"),
@@ -119,6 +125,7 @@ def sources(
         "reals": wrapped(map(spelling.literal, tables.reals)),
         "workspace": max(workspace, slope_space, box_view.workspace if box_view else 0),
         "bounds": box_view,
+        "policy": choices,
         "gradient": gradient if extras.gradient else None,
         "real": real,
         "least": spelling.real(program.precision.least),

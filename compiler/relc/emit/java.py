@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from relc.circuit import chunks
 from relc.circuit.program import Program
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE
-from relc.emit import bounds, folding, java_batch, names, rendering
+from relc.emit import bounds, folding, java_batch, names, policy, rendering
 from relc.emit.printer import Printer
 from relc.emit.spelling import Spelling, wrapped
 from relc.model.diagnostics import error
@@ -34,6 +34,15 @@ _CLASSES = """
     Gradients Workspace
 """
 _BOUNDS_CLASSES = ["Bound", "Bounds", "Verdict"]
+_POLICY_CLASSES = ["Action", "Choices", "Policies"]
+_MOST_ACTIONS = 2_500  # an enum makes its constants in one method
+_POLICY = policy.Form(
+    "out.{output} = numbered({value});",
+    "0",
+    _PART_SIZE,
+    _RESERVED.__contains__,
+    lambda name: name in _RESERVED or name == "text",
+)
 
 
 def _camel(name: str) -> str:
@@ -69,10 +78,11 @@ def is_package(name: str) -> bool:
 def sources(
     program: Program, functions: rendering.Functions, extras: rendering.Extras
 ) -> dict[str, str]:
-    scheduled, slopes, box = functions
+    scheduled, slopes, box, choosing = functions
     camel = "".join(word[:1].upper() + word[1:] for word in program.name.split("_"))
     camel = camel if camel[:1].isalpha() else f"Model{camel}"
     taken = _CLASSES.split() + (_BOUNDS_CLASSES if box else [])
+    taken += _POLICY_CLASSES if choosing else []
     (stem,) = names.identifiers([camel], taken.__contains__)
     inputs = names.identifiers((given.name for given in program.inputs), _RESERVED.__contains__)
     outputs = names.identifiers(
@@ -105,6 +115,10 @@ def sources(
     box_view = box and bounds.view(
         box, printer, ends, statuses[len(scheduled.faults) :], _PART_SIZE
     )
+    choices = None
+    if extras.policy and choosing:
+        choices = policy.view(extras.policy, choosing, program, printer, _POLICY)
+        workspace = max(workspace, choices.workspace)
     as_text = len(tables.integers) + len(tables.reals) > _MOST_LISTED
     reals = [spelling.literal(value) for value in tables.reals]
     if as_text:
@@ -126,10 +140,11 @@ def sources(
         reals=_groups(reals, _LINES_PER_STRING) if as_text else reals,
         workspace=max(workspace, slope_space, box_view.workspace if box_view else 0),
         bounds=box_view,
+        policy=choices,
         methods=_Methods(),
         camel=_camel,
     )
-    _check_size(program, text)
+    _check_size(program, text, choices)
     return {f"{stem}.java": folding.folded(text, folding.JAVA)}
 
 
@@ -152,11 +167,18 @@ class _Methods:
         return "".join(calls)
 
 
-def _check_size(program: Program, text: str) -> None:
+def _check_size(program: Program, text: str, choices: policy.View | None) -> None:
     """The limits of a class file that no cutting of methods can avoid."""
     inputs, outputs = len(program.inputs), len(program.outputs)
     doubles = set(re.findall(r"(?<![\w.])\d[\d.]*(?:e[+-]?\d+|\.\d+)", re.sub('".*"', "", text)))
     constants = 3 * (inputs + outputs + text.count(" static ")) + 2 * len(doubles)
+    if choices:
+        constants += 3 * (len(choices.states) + len(choices.properties))
+        if len(choices.actions) > _MOST_ACTIONS:
+            raise error(
+                f"model {program.name} has too many actions for a Java enum, which holds "
+                f"{_MOST_ACTIONS:,}; reuse their names, or leave java out of --target"
+            )
     if inputs > _MOST_INPUTS or outputs > _MOST_OUTPUTS or constants > _MOST_CONSTANTS:
         raise error(
             f"model {program.name} is too large for a Java class, which holds {_MOST_INPUTS:,} "

@@ -8,7 +8,7 @@ from dataclasses import replace
 from keyword import iskeyword
 
 from relc.circuit.graph import Op
-from relc.circuit.program import Program
+from relc.circuit.program import Policy, Program
 from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, Let, Report, Statement, Term
 from relc.emit import bounds, folding, names, rendering
 from relc.emit.printer import Printer
@@ -65,7 +65,7 @@ _MODULES = sys.stdlib_module_names | set(_OTHER_MODULES.split())
 def sources(
     program: Program, functions: rendering.Functions, extras: rendering.Extras
 ) -> dict[str, str]:
-    scheduled, slopes, box = functions
+    scheduled, slopes, box, choosing = functions
     (module,) = names.identifiers([program.name], lambda n: iskeyword(n) or n in _MODULES)
     inputs = names.identifiers(
         (given.name for given in program.inputs),
@@ -88,6 +88,7 @@ def sources(
     printer = Printer(spelling, inputs, (), messages, "", arguments)
     body, results = _function(printer, scheduled.statements, program)
     gradient = extras.gradient and _function(printer, slopes.statements, extras.gradient)
+    choices = extras.policy and choosing and _policy(extras.policy, choosing.statements, printer)
     verdicts = [text for (_, is_verdict), text in results.items() if is_verdict]
     tables = scheduled.tables
     text = rendering.render(
@@ -100,12 +101,15 @@ def sources(
         results=results,
         answer=names.identifiers(["results"], hidden.__contains__)[0],
         gradient=gradient,
+        policy=choices,
         bounds=box and _bounds(box, printer),
         ok=" and ".join(verdicts) or "True",
         integers=wrapped(map(str, tables.integers)),
         reals=wrapped(map(spelling.literal, tables.reals)),
         workspace=tables.workspace,
-        messages=messages if "play" in scheduled.routines + slopes.routines else [],
+        messages=messages
+        if any(f and "play" in f.routines for f in (scheduled, slopes, choosing))
+        else [],
     )
     return {f"{module}.py": folding.folded(text, folding.PYTHON)}
 
@@ -131,6 +135,14 @@ def _function(
         rewritten.append(statement)
     lines = printer.lines(rewritten)
     return lines, {key: printer.text(term) for key, term in found.items()}
+
+
+def _policy(policy: Policy, statements: Sequence[Statement], like: Printer) -> dict[str, object]:
+    """Its keys and actions are text, so they are just as the model has them."""
+    lines, results = _function(like, statements, policy.program)
+    texts = {"properties": policy.properties, "states": policy.states, "actions": policy.actions}
+    quoted = {key: list(map(ascii, each)) for key, each in texts.items()}
+    return {"lines": lines, "results": results, **quoted}
 
 
 def _bounds(box: bounds.Scheduled, like: Printer) -> bounds.View:

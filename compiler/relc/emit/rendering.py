@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from relc import resources
 from relc.circuit.learning import Monitor
-from relc.circuit.program import Bounds, Fault, Program
+from relc.circuit.program import Bounds, Fault, Policy, Program
 from relc.circuit.schedule import Schedule, schedule
 from relc.circuit.statements import Accept, Run, Statement, size
 from relc.emit import bounds, names, translate
@@ -34,6 +34,7 @@ class Extras:
     monitor: Monitor | None = None
     gradient: Program | None = None
     bounds: Bounds | None = None
+    policy: Policy | None = None
     banner: Banner = field(default_factory=Banner, kw_only=True)
 
 
@@ -43,6 +44,7 @@ class Functions(NamedTuple):
     evaluator: Schedule
     slopes: Schedule
     bounds: bounds.Scheduled | None
+    policy: Schedule | None = None
 
     @property
     def routines(self) -> list[str]:
@@ -79,6 +81,7 @@ def environment() -> Environment:
         keep_trailing_newline=True,
     )
     made.filters["body"] = _body
+    made.globals["string"] = names.string
     return made
 
 

@@ -13,7 +13,7 @@ from relc.emit.spelling import Spelling
 
 _MODULES = """
     basics elementary counting mixing player stepping linear stiffness policy retracing transient
-    transient_reverse confidence leaping dense convolving sweeping
+    transient_reverse confidence leaping dense convolving sweeping gaps
 """
 _OPERATORS = {
     ast.Add: ("+", 5),

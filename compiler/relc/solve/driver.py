@@ -1,7 +1,7 @@
 """Answers every property of a model: as a Program, or as numbers for fixed parameters."""
 
 import decimal
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -49,8 +49,12 @@ class Solved:
             )
             if answer.value is not None:
                 context.circuit.notes.name(answer.value, f"{asked.name}_value")
+        return self.program_of(outputs)
+
+    def program_of(self, outputs: Iterable[Output]) -> Program:
+        context = self.context
         return Program(
-            model.name,
+            context.model.name,
             context.circuit,
             context.support,
             context.precision,
@@ -66,11 +70,11 @@ class Solved:
         )
 
 
-def solve(model: Model, options: Options) -> Solved:
+def solve(model: Model, options: Options, kind: Callable[[Context], Checker] = Checker) -> Solved:
     with decimal.localcontext(DECIMAL_CONTEXT), deep_stack():
         context = Context(model, options)
         input_checks.add_checks(context)
-        checker = Checker(context)
+        checker = kind(context)
         budgets: tuple[float | None, ...] = (_ORDINARY, None)
         if options.exact or options.closed_form:
             budgets = (_INSISTENT if options.exact else _CLOSED_FORM,)

@@ -39,7 +39,10 @@ class Unanswerable(Exception):
 
 @dataclass(frozen=True)
 class Options:
-    """`values` fixes parameters. `closed_form` asks for a circuit without loops or rounding."""
+    """`values` fixes parameters. `closed_form` asks for a circuit without loops or rounding.
+
+    `policy` keeps to the methods that can say which choice they made.
+    """
 
     method: Method = "auto"
     precision: Precision = DOUBLE
@@ -47,6 +50,7 @@ class Options:
     exact: bool = False
     closed_form: bool = False
     keeps_powers: bool = False  # exact, however long; for a tie
+    policy: bool = False
 
 
 @dataclass(frozen=True)

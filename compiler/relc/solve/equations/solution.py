@@ -7,6 +7,7 @@ is accurate when it is large beside (operations) x (least number) x (rounds) x (
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from relc.model.model import State
 
 Policy = tuple[tuple[int | None, dict[State, int]], ...]
 """From the start: a number of steps (None for all the rest), and the choices made during them."""
+Pick = Callable[[Sequence[Real]], Real]
+"""A choice that is made at run time. Given a constant for each alternative, it selects one."""
 
 
 class Value(NamedTuple):
@@ -67,3 +70,4 @@ class Solution:
     bound: ErrorBound = field(default_factory=ErrorBound)
     policy: Policy = ()
     error: Fraction = Fraction(0)
+    picks: Mapping[State, Pick] = field(default_factory=dict)

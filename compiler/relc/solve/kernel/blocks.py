@@ -14,7 +14,7 @@ from relc.model.properties import Optimum
 from relc.solve.equations import ordering
 from relc.solve.equations.context import UNDERFLOW, Context, Unanswerable
 from relc.solve.equations.scalars import Number
-from relc.solve.equations.solution import ErrorBound, Value
+from relc.solve.equations.solution import ErrorBound, Pick, Value
 from relc.solve.equations.system import (
     GOAL,
     LOSS,
@@ -26,6 +26,7 @@ from relc.solve.equations.system import (
     reward_factor,
     successors,
 )
+from relc.solve.kernel import picks
 from relc.solve.kernel.cofactor import Cofactors
 from relc.solve.kernel.elimination import Block, Elimination
 
@@ -56,6 +57,7 @@ class Kernel:
         self._bound = ErrorBound()
         self._magnitudes: dict[Real, None] = {}
         self._last: tuple[list[State], Elimination, list[Real]] | None = None
+        self.picks: dict[State, Pick] = {}
         is_probability = measure.is_probability
         self.values = {
             GOAL: Value(ONE if is_probability else ZERO),
@@ -84,6 +86,12 @@ class Kernel:
 
     def value_of(self, vector: Vector) -> Value:
         return self._plain(self._equation({ONE: vector}, None, {}))
+
+    def offer_of(self, row: Row) -> Value:
+        """The value of one step. Where all that it leads to is worth the same, it is that."""
+        worths = {self.values.get(column) for vector in row.values() for column in vector}
+        same = worths.pop() if len(worths) == 1 else None
+        return same or self._plain(self._equation(row, None, {}))
 
     def sole_value_of(self, vector: Vector) -> Value:
         """The same, where no other value is wanted. The last block then needs none of its own."""
@@ -166,19 +174,17 @@ class Kernel:
         circuit, support = self._circuit, self._support
         outcomes = []
         for row in alternatives:
-            worths = {self.values.get(column) for vector in row.values() for column in vector}
-            if len(worths) == 1 and (same := worths.pop()):
-                outcomes.append(same)  # wherever it leads, and the weights sum to 1
-                continue
-            equation = self._equation(row, state, {})
-            if equation.stochastic:
-                outcomes.append(self._plain(equation))
+            if not any(state in vector for vector in row.values()):
+                outcomes.append(self.offer_of(row))
             else:
+                equation = self._equation(row, state, {})
                 may_trap = self._may_trap({state: row})
                 pattern = linear.Pattern([[]], [[]])
                 outcomes.append(
                     self._solve_chain([equation], pattern, [0] * len(may_trap), [0], [state])[0]
                 )
+        if len(outcomes) > 1:
+            self.picks[state] = picks.compared(self._context, outcomes, self._optimum)
         best = outcomes[0]
         for other in outcomes[1:]:
             if self._optimum == "max":
@@ -201,7 +207,7 @@ class Kernel:
                 equations.append([self._equation(row, state, place) for row in rows[state]])
         wanted = [index for index, state in enumerate(order) if state in entries]
         if any(len(row) > 1 for row in equations) or self._prefers_loop(pattern):
-            values = self._solve_by_loop(equations, pattern)
+            values = self._solve_by_loop(equations, pattern, order)
         else:
             may_trap = [place[s] for s in self._may_trap({s: rows[s][0] for s in order})]
             chain = [row[0] for row in equations]
@@ -326,7 +332,7 @@ class Kernel:
         return circuit.select(in_range, circuit.div(ONE, circuit.max(visits, ONE)), ZERO)
 
     def _solve_by_loop(
-        self, rows: list[list[_Equation]], pattern: linear.Pattern
+        self, rows: list[list[_Equation]], pattern: linear.Pattern, order: list[State]
     ) -> dict[int, Value]:
         context, circuit, floored = self._context, self._circuit, self._support.floored
         if context.options.closed_form:
@@ -354,6 +360,7 @@ class Kernel:
         context.require(circuit.less(visits, infinity), UNDERFLOW)
         if has_choices := sum(map(len, rows)) > len(rows):
             context.require(circuit.less(ZERO, visits), _STIFF)
+            self.picks |= {s: picks.searched(context, visits, i) for i, s in enumerate(order)}
         context.methods["policy iteration" if has_choices else "elimination"] = None
         damping = circuit.div(ONE, visits)
         bound = ErrorBound(damping, damping, ONE, pattern.operations)

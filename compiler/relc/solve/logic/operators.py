@@ -44,10 +44,7 @@ def solve(
     if isinstance(operator, LongRun):
         inside = truths(operator.operand, system.forward(context, wanted, everywhere))
         return _share(context, inside, wanted)
-    if operator.reward is None:
-        reward = Reward(dict.fromkeys(map(State, range(context.size)), CERTAIN))
-    else:
-        reward = context.model.rewards[operator.reward]
+    reward = reward_of(context, operator)
     if operator.kind == "I":
         reward = Reward(state=reward.state)
     if operator.target is not None:
@@ -68,6 +65,12 @@ def solve(
         if operator.kind == "C":
             return _unbounded(chain, region, rows, Measure.TOTAL, operator.optimum, wanted)
     return _mean(context, region, rows, wanted)
+
+
+def reward_of(context: Context, operator: Expectation) -> Reward:
+    if operator.reward is None:
+        return Reward(dict.fromkeys(map(State, range(context.size)), CERTAIN))
+    return context.model.rewards[operator.reward]
 
 
 def _for_each_step(context: Context, reward: Reward) -> Reward:
@@ -196,7 +199,8 @@ def _unbounded(
 
     kernel, values = solved(folded.kernel)
     options = context.options
-    if measure.is_probability and options.method == "auto" and not options.closed_form:
+    keeps_kernel = options.closed_form or (options.policy and bool(kernel.picks))
+    if measure.is_probability and options.method == "auto" and not keeps_kernel:
         if len(folded.kernel) > _LEAST_POLYNOMIAL and (
             shorter := bernstein.solve(context, folded.kernel, vectors, cost(values))
         ):
@@ -209,7 +213,7 @@ def _unbounded(
     if measure.is_probability and folded.kernel:
         nodes = {state: value.finite for state, value in kernel.values.items()}
         context.ranges.later(lambda: envelope.narrow(context, folded.kernel, nodes, optimum))
-    return Solution(values, kernel.bound(), ((None, folded.policy),))
+    return Solution(values, kernel.bound(), ((None, folded.policy),), picks=kernel.picks)
 
 
 def _bounded(
