@@ -10,8 +10,8 @@ public final class Checkout {
 
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    // The least number that has all its digits.
     private static final double LEAST_NORMAL = 2.2250738585072014e-308;
-        // The least number that has all its digits.
 
     // Why there is no result.
     private static final int RANGE_buy = 1;

@@ -10,10 +10,10 @@ public final class Radio {
 
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    // The least number that has all its digits.
     private static final double LEAST_NORMAL = 2.2250738585072014e-308;
-        // The least number that has all its digits.
+    // The gap between 1 and the next number.
     private static final double EPSILON = 2.220446049250313e-16;
-        // The gap between 1 and the next number.
     private static final double HUGE = 1e+300; // Sums of a few such numbers cannot overflow.
 
     // Why there is no result.

@@ -10,10 +10,10 @@ public final class Workflow {
 
     private static final double INFINITY = Double.POSITIVE_INFINITY;
     private static final double NAN = Double.NaN;
+    // The least number that has all its digits.
     private static final double LEAST_NORMAL = 2.2250738585072014e-308;
-        // The least number that has all its digits.
+    // The most whose inverse has all its digits.
     private static final double MOST_NORMAL = 4.49423283715579e+307;
-        // The most whose inverse has all its digits.
 
     // Why there is no result.
     private static final int RANGE_refine = 1;

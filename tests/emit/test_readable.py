@@ -132,6 +132,7 @@ def test_a_service_has_a_closed_form_too():
         'x = f(k="{words} # // /* \\" (", j={sum})  # {words}',
         "def f({names}, z: float = 1.0) -> None:\n    pass",
         "x = dict(\n    a={sum},\n)",
+        "x = dict(\n    a=1,  # {names}\n)",
     ],
 )
 def test_folding_keeps_the_meaning_of_python(line):
@@ -140,3 +141,8 @@ def test_folding_keeps_the_meaning_of_python(line):
     folded = folding.folded(text, folding.PYTHON)
     assert max(map(len, folded.split("\n"))) <= 100
     assert ast.dump(ast.parse(folded)) == ast.dump(ast.parse(text))
+
+
+def test_a_long_comment_after_a_statement_goes_above_it():
+    folded = folding.folded(f"int x; // {', '.join(['word'] * 40)}", folding.JAVA).split("\n")
+    assert folded[-1] == "int x;" and all(line.startswith("// ") for line in folded[:-1])
