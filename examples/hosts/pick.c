@@ -10,6 +10,17 @@ static bool chance(double probability) {
     return (double)seed < probability * 2147483647;
 }
 
+/* A monitor learns nothing of a radio that is never used, so the other gets 1 try in 10. */
+static void transmit(uplink_monitor *monitor, uplink_action radio, bool is_faded) {
+    for (int attempt = 0; attempt < 200; attempt++) {
+        if ((radio == UPLINK_ACTION_by_wifi) != (attempt % 10 == 0)) {
+            uplink_report(monitor, UPLINK_PART_Wifi, chance(is_faded ? 0.1 : 0.9));
+        } else {
+            uplink_report(monitor, UPLINK_PART_Lora, chance(0.8));
+        }
+    }
+}
+
 int main(void) {
     static uplink_monitor monitor;
     static uplink_workspace work;
@@ -18,7 +29,7 @@ int main(void) {
     uplink_policies actions;
     uplink_action radio = UPLINK_NO_ACTION;
     uplink_monitor_init(&monitor, 2, 0.98f);
-    for (int attempt = 1; attempt <= 6000; attempt++) {
+    for (int hour = 0; hour < 24; hour++) {
         const int status = uplink_decide(&monitor, &in, &out, &actions, &work);
         if (status != UPLINK_OK) {
             puts(uplink_message(status));
@@ -26,16 +37,9 @@ int main(void) {
         }
         if (actions.cheapest.Pick != radio) {
             radio = actions.cheapest.Pick;
-            printf("attempt %d: %s, %.0f mJ\n", attempt, uplink_action_name(radio),
-                   out.cheapest.value);
+            printf("hour %d: %s, %.0f mJ\n", hour, uplink_action_name(radio), out.cheapest.value);
         }
-        /* A monitor learns nothing of a radio that is never used, so the other gets 1 in 10. */
-        if ((radio == UPLINK_ACTION_by_wifi) != (attempt % 10 == 0)) {
-            const bool is_faded = 2000 < attempt && attempt <= 4000;
-            uplink_report(&monitor, UPLINK_PART_Wifi, chance(is_faded ? 0.1 : 0.9));
-        } else {
-            uplink_report(&monitor, UPLINK_PART_Lora, chance(0.8));
-        }
+        transmit(&monitor, radio, 8 <= hour && hour < 16);
     }
     return 0;
 }

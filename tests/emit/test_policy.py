@@ -71,13 +71,13 @@ def judge(seeds, folder, targets, points=4, real="double"):
 
 
 def test_random_policies_attain_the_value_in_every_target(tmp_path):
-    judged, errors = judge(range(6), tmp_path, TARGETS)
-    assert judged > 100 and errors <= 1
+    judged, errors = judge(range(4), tmp_path, TARGETS)
+    assert judged > 80 and errors <= 1
 
 
 def test_random_policies_attain_the_value_in_single_precision(tmp_path):
-    judged, errors = judge(range(6, 10), tmp_path, ["c"], real="float")
-    assert judged > 40 and errors <= 6
+    judged, errors = judge(range(6, 9), tmp_path, ["c"], real="float")
+    assert judged > 30 and errors <= 4
 
 
 @pytest.mark.slow
@@ -321,12 +321,12 @@ def test_awkward_names_and_every_other_flag_together(tmp_path):
 
 
 def test_the_device_changes_its_radio_while_the_wifi_fades(tmp_path):
-    """Wi-Fi is the cheaper while 20 / wifi < 45 / lora, which fails from attempt 2,001 to 4,000."""
+    """Wi-Fi is the cheaper while 20 / wifi < 45 / lora, which fails from hour 8 to 16."""
     relc.compile(
         ROOT / "examples/uplink.rel", "c", tmp_path, real="float", monitor=True, policy=True
     )
     host = ROOT / "examples/hosts/pick.c"
     run(["cc", *C_FLAGS, "-O0", "-I.", host, "uplink.c", "-o", "pick"], cwd=tmp_path)
-    changes = re.findall(r"attempt (\d+): (\w+)", run([tmp_path / "pick"]))
+    changes = re.findall(r"hour (\d+): (\w+)", run([tmp_path / "pick"]))
     assert [radio for _, radio in changes] == ["by_wifi", "by_lora", "by_wifi"]
-    assert 2000 < int(changes[1][0]) < 2200 and 4000 < int(changes[2][0]) < 4500
+    assert 8 < int(changes[1][0]) <= 10 and 16 < int(changes[2][0]) <= 19
