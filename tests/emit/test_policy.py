@@ -15,21 +15,19 @@ from relc.circuit.routines.gaps import find_gap
 from relc.emit import c, java
 from tests.conftest import ROOT
 from tests.support import oracle
-from tests.support.policies import agree, attained, run_policies
+from tests.support.policies import agree, attained, run_policies, tangled_model
 from tests.support.random_models import random_model, random_point
 from tests.support.targets import C_FLAGS, TARGETS, Job, import_file, javac, run
 
 
 def random_case(seed, points, is_single):
-    """Half of the models get more actions that go straight to a state, and so end components."""
+    """Any formula for an even seed, and many end components for an odd one."""
     rng = random.Random(seed)
-    model = random_model(seed, logic="full", choices=True, most_states=5, properties=7)
-    model.properties = {n: p for n, p in model.properties.items() if p[1][0] in ("P", "R", "bound")}
-    for state, text in enumerate(model.declarations):
-        if seed % 2 and text.startswith("state") and "act1" in text and "act2" not in text:
-            target = rng.choice([s for s, rows in enumerate(model.choices) if len(rows) > 1])
-            model.declarations[state] = f"{text[:-1]} action act2 {{ -> S{target} }} }}"
-            model.choices[state].append([("1", target)])
+    model = tangled_model(seed // 2)
+    if seed % 2 == 0:
+        model = random_model(seed, logic="full", choices=True, most_states=5, properties=7)
+        asked = model.properties.items()
+        model.properties = {name: p for name, p in asked if p[1][0] in ("P", "R", "bound")}
     given = [random_point(rng) for _ in range(points)]
     if is_single:
         given = [{k: Fraction(float(np.float32(x))) for k, x in p.items()} for p in given]
@@ -41,7 +39,7 @@ def judge(seeds, folder, targets, points=4, real="double"):
     cases = [random_case(seed, points, real == "float") for seed in seeds]
     jobs = [Job(model.text, given, {"real": real}) for model, given in cases]
     found = run_policies(jobs, folder, targets)
-    tolerance, judged, errors = (1e-5 if real == "float" else 1e-12), 0, 0
+    judged = errors = 0
     for number, (model, given) in enumerate(cases):
         choosers = {model.name(s): s for s, rows in enumerate(model.choices) if len(rows) > 1}
         for place, point in enumerate(given):
@@ -64,7 +62,7 @@ def judge(seeds, folder, targets, points=4, real="double"):
                     chosen = {choosers[state]: int(act[3:]) for state, act in actions.items()}
                     values = attained(checker, measure, default, chosen)
                     pairs = zip(values, best, strict=True)
-                    is_right = all(agree(a, b, measure[0] == "P", tolerance) for a, b in pairs)
+                    is_right = all(agree(a, b, measure[0] == "P", real) for a, b in pairs)
                     assert is_right, (seeds[number], name, point, actions, model.text)
                     judged += 1
     return judged, errors

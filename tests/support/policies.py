@@ -1,12 +1,14 @@
 """Runs generated policies in each target, and judges them by the oracle."""
 
 import math
+import random
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import relc
 from tests.support import oracle
+from tests.support.random_models import RandomModel
 from tests.support.targets import C_FLAGS, import_file, javac, run
 
 
@@ -19,6 +21,39 @@ class _Restricted(oracle.Checker):
     def holds(self, formula):
         inside = self.whole.holds(formula)
         return {s for s in self.states if s % len(self.whole.choices) in inside}
+
+
+def tangled_model(seed):
+    """Every state chooses. Many actions never leave, or hardly ever; many tie or earn nothing."""
+    rng = random.Random(seed)
+    size = rng.randint(2, 4)
+    chances = ["a", "b", "c", "a*b", "1 - d", "e/2"] * (seed % 4 > 0) + ["1/2", "1/10^20", "1/3"]
+
+    def action():
+        near, far = rng.randrange(size), rng.choices(range(size + 2), [1] * size + [2, 2], k=2)
+        p, q = (f"({chance})" for chance in rng.choices(chances, k=2))
+        split = [(f"{p}*{q}", far[0]), (f"{p}*(1 - {q})", far[1]), (f"1 - {p}", near)]
+        return rng.choice([[("1", near)], [(p, far[0]), (f"1 - {p}", near)], split])
+
+    choices = [[action() for _ in range(rng.choice([2, 2, 3]))] for _ in range(size)]
+    model = RandomModel(
+        [*choices, [[("1", size)]], [[("1", size + 1)]]],
+        [f"final S{size}"],
+        [("1", 0)],
+        {s: rng.choice(["1", "c", "5/2"]) for s in range(size) if rng.random() < 0.4},
+        {},
+        {},
+    )
+    for state, actions in enumerate(choices):
+        bodies = (", ".join(f"{p} -> {model.name(t)}" for p, t in arcs) for arcs in actions)
+        written = " ".join(f"action act{n} {{ {body} }}" for n, body in enumerate(bodies))
+        model.declarations.append(f"state S{state} {{ {written} }}")
+    goal, ends = ("states", [size]), ("states", [size, size + 1])
+    for optimum in ("min", "max"):
+        model.properties[f"reach_{optimum}"] = None, ("P", optimum, "F", 0, None, goal)
+        model.properties[f"until_{optimum}"] = None, ("R", optimum, "F", rng.choice([goal, ends]))
+        model.properties[f"total_{optimum}"] = None, ("R", optimum, "C")
+    return model
 
 
 def is_bounded(measure):
@@ -41,11 +76,12 @@ def attained(checker, measure, default, chosen):
     return both.values(measure, default)[size:]
 
 
-def agree(found, best, is_chance, tolerance):
-    """0, 1 and infinity must be exact. A chance must also have the right complement."""
-    if math.inf in (found, best):
+def agree(found, best, is_chance, real):
+    """0, 1 and infinity must be exact. Short of underflow, a chance's complement counts too."""
+    if math.inf in (found, best) or (is_chance and 1 in (found, best)):
         return found == best
-    size = min(best, 1 - best) if is_chance else best
+    tolerance, least = (1e-5, 1e-30) if real == "float" else (1e-12, 1e-290)
+    size = min(best, max(1 - best, Fraction(least))) if is_chance else best
     return abs(found - best) <= Fraction(tolerance) * size
 
 
