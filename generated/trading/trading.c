@@ -288,6 +288,7 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
     bool shrinking = true;
     bool upwards = true;
     while (shrinking) {
+        shrinking = false;
         bool changing = true;
         while (changing) {
             changing = false;
@@ -325,11 +326,11 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
                 }
                 if (stuck && w[mark + i] < 2.0) {
                     changing = true;
+                    shrinking = !may_stay;
                     w[mark + i] = 0.0;
                 }
             }
         }
-        shrinking = false;
         for (int_fast32_t i = 0; i < size; i++) {
             if (!may_stay && w[mark + i] > 0.0 && w[mark + i] < 3.0) {
                 shrinking = shrinking || w[mark + i] < 2.0;

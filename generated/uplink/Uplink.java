@@ -401,6 +401,7 @@ public final class Uplink {
         boolean shrinking = true;
         boolean upwards = true;
         while (shrinking) {
+            shrinking = false;
             boolean changing = true;
             while (changing) {
                 changing = false;
@@ -436,11 +437,11 @@ public final class Uplink {
                     }
                     if (stuck && w[mark + i] < 2.0) {
                         changing = true;
+                        shrinking = !may_stay;
                         w[mark + i] = 0.0;
                     }
                 }
             }
-            shrinking = false;
             for (int i = 0; i < size; i++) {
                 if (!may_stay && w[mark + i] > 0.0 && w[mark + i] < 3.0) {
                     shrinking = shrinking || w[mark + i] < 2.0;

@@ -233,6 +233,7 @@ def _run_settle(t: tuple[int, ...], at: int, w: list[float], kind: int, may_stay
     shrinking = True
     upwards = True
     while shrinking:
+        shrinking = False
         changing = True
         while changing:
             changing = False
@@ -261,8 +262,8 @@ def _run_settle(t: tuple[int, ...], at: int, w: list[float], kind: int, may_stay
                     stuck = stuck and not usable
                 if stuck and w[mark + i] < 2.0:
                     changing = True
+                    shrinking = not may_stay
                     w[mark + i] = 0.0
-        shrinking = False
         for i in range(size):
             if not may_stay and w[mark + i] > 0.0 and w[mark + i] < 3.0:
                 shrinking = shrinking or w[mark + i] < 2.0

@@ -101,3 +101,16 @@ def test_generated_policy_iteration_on_stiff_models(tmp_path):
         results = module.evaluate(**point)
         for name, (value, _) in model.expected({p: F(v) for p, v in point.items()}).items():
             assert close(getattr(results, name).value, value), (seed, name)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_gamble_that_can_be_lost_does_not_make_the_least_reward_infinite(order, tmp_path):
+    states = [
+        "state Pick { action gamble { p -> Risky, else -> Home } action pay { -> Home } }",
+        "state Risky { action a { q -> Pick, else -> Lost } action b { -> Lost } }",
+    ]
+    text = f"""model risk param p = 0.5, q = 0.5 initial Pick {" ".join(states[::order])}
+        final Home final Lost reward cost {{ Pick: 1 }}
+        query safe: Rmin=? [ F Home ]  query doomed from Risky: Rmin=? [ F Home ]"""
+    found = import_file(relc.compile(relc.loads(text), "python", tmp_path).files[0]).evaluate()
+    assert (found.safe.value, found.doomed.value) == (1, float("inf"))

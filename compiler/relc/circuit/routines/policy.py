@@ -83,6 +83,7 @@ def settle(t: Integers, at: int, w: Workspace, kind: int, may_stay: bool) -> Non
     shrinking = True
     upwards = True
     while shrinking:
+        shrinking = False
         changing = True
         while changing:
             changing = False
@@ -111,9 +112,9 @@ def settle(t: Integers, at: int, w: Workspace, kind: int, may_stay: bool) -> Non
                     stuck = stuck and not usable
                 if stuck and w[mark + i] < REACHED:
                     changing = True
+                    shrinking = not may_stay
                     w[mark + i] = DROPPED
-        # Those that did not arrive are dropped, and then the others must show a way again.
-        shrinking = False
+        # Those that did not arrive are dropped. After any drop the others must show a way again.
         for i in range(size):
             if not may_stay and w[mark + i] > DROPPED and w[mark + i] < SETTLED:
                 shrinking = shrinking or w[mark + i] < REACHED
