@@ -288,7 +288,7 @@ def test_nand(tmp_path):
     model = relc.load(folder / "nand.pm", property_files=folder / "reliable.pctl", **options)
     outcomes = run_everywhere([Job("", model=model)], tmp_path, ("python",))
     assert close(outcomes["python"][0][0]["reliable"][0], 0.28641904, 1e-7)
-    assert int(re.search(r"takes (\d+) arithmetic", (tmp_path / "m0.py").read_text())[1]) <= 20_000
+    assert int(re.search(r"in (\d+) arithmetic", (tmp_path / "m0.py").read_text())[1]) <= 20_000
 
 
 def test_requirements_share_their_work(tmp_path):
