@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 13c56443ce3b35af87e3455ba5e852b6215e4bca25e4728db967017d5add98ae
  *
- * One evaluation takes 3 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 3 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 10 operations. */
 #ifndef BALANCER_H
 #define BALANCER_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define BALANCER_MODEL_HASH \
     "13c56443ce3b35af87e3455ba5e852b6215e4bca25e4728db967017d5add98ae"
 #define BALANCER_OPERATIONS 3
+#define BALANCER_MOST_OPERATIONS 10
 #define BALANCER_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

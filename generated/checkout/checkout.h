@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: ba7433939a93a6f6c913c5be0ee3b15dc877cfad3ded96f039cbabac04846806
  *
- * One evaluation takes 7 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 7 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 13 operations. */
 #ifndef CHECKOUT_H
 #define CHECKOUT_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define CHECKOUT_MODEL_HASH \
     "ba7433939a93a6f6c913c5be0ee3b15dc877cfad3ded96f039cbabac04846806"
 #define CHECKOUT_OPERATIONS 7
+#define CHECKOUT_MOST_OPERATIONS 13
 #define CHECKOUT_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

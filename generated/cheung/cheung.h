@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: be17dfda2fcf415a4de74fc5ae5f59fe38668d4cdca8ac556dab8b59dd745a21
  *
- * One evaluation takes 95 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 95 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 101 operations. */
 #ifndef CHEUNG_H
 #define CHEUNG_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define CHEUNG_MODEL_HASH \
     "be17dfda2fcf415a4de74fc5ae5f59fe38668d4cdca8ac556dab8b59dd745a21"
 #define CHEUNG_OPERATIONS 95
+#define CHEUNG_MOST_OPERATIONS 101
 #define CHEUNG_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 2592b982fbcdff3e6d3d5993b7ee2d7d20a12c9987ff1b25f299d54c880268a0
  *
- * One evaluation takes 18 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 18 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 27 operations. */
 #ifndef MESSAGING_H
 #define MESSAGING_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define MESSAGING_MODEL_HASH \
     "2592b982fbcdff3e6d3d5993b7ee2d7d20a12c9987ff1b25f299d54c880268a0"
 #define MESSAGING_OPERATIONS 18
+#define MESSAGING_MOST_OPERATIONS 27
 #define MESSAGING_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

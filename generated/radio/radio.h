@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: f4cfc2b5100b25abecef1345022ca2663440da0d3a51c0dd400becd2674b6cd2
  *
- * One evaluation takes 48 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 48 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 79 operations. */
 #ifndef RADIO_H
 #define RADIO_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define RADIO_MODEL_HASH \
     "f4cfc2b5100b25abecef1345022ca2663440da0d3a51c0dd400becd2674b6cd2"
 #define RADIO_OPERATIONS 48
+#define RADIO_MOST_OPERATIONS 79
 #define RADIO_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

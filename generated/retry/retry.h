@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 77f67ea7e9bdb9db50fe7508d243009cd7acc7dc9d6370c7da002a5cb921d508
  *
- * One evaluation takes 37 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 37 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 51 operations. */
 #ifndef RETRY_H
 #define RETRY_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define RETRY_MODEL_HASH \
     "77f67ea7e9bdb9db50fe7508d243009cd7acc7dc9d6370c7da002a5cb921d508"
 #define RETRY_OPERATIONS 37
+#define RETRY_MOST_OPERATIONS 51
 #define RETRY_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

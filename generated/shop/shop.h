@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: b7cf05d2b333fe89f17e3cc84238a0649c3817a2381b583179b20234a98300b7
  *
- * One evaluation takes 174 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 174 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 184 operations. */
 #ifndef SHOP_H
 #define SHOP_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define SHOP_MODEL_HASH \
     "b7cf05d2b333fe89f17e3cc84238a0649c3817a2381b583179b20234a98300b7"
 #define SHOP_OPERATIONS 174
+#define SHOP_MOST_OPERATIONS 184
 #define SHOP_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

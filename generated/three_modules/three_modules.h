@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 72ff59fad2fceec86a88a1a420b45a3a21eaf6fb43eff70e62df29cf9a492005
  *
- * One evaluation takes 42 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 42 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 52 operations. */
 #ifndef THREE_MODULES_H
 #define THREE_MODULES_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define THREE_MODULES_MODEL_HASH \
     "72ff59fad2fceec86a88a1a420b45a3a21eaf6fb43eff70e62df29cf9a492005"
 #define THREE_MODULES_OPERATIONS 42
+#define THREE_MODULES_MOST_OPERATIONS 52
 #define THREE_MODULES_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

@@ -430,10 +430,10 @@ public final class Trading {
         }
         boolean shrinking = true;
         boolean upwards = true;
-        while (shrinking) {
+        for (int turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
             shrinking = false;
             boolean changing = true;
-            while (changing) {
+            for (int turn2 = 0; turn2 < size + 1 && changing; turn2++) {
                 changing = false;
                 upwards = !upwards;
                 for (int k = 0; k < size; k++) {
@@ -611,6 +611,7 @@ public final class Trading {
         final int FIRST_ARC = 4;
         final int FIRST_CHOICE = 3;
         final int MOST = 2;
+        final int MOST_POLICIES = 20000000;
         final int OLD_CHOICE = 3;
         final int OLD_VALUE = 2;
         final int POLICY = 15;
@@ -624,7 +625,8 @@ public final class Trading {
         int kept = best + size;
         int contender = kept + (CONTENDER - OLD_CHOICE) * size;
         double sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
-        double work = (double)size * (double)t[at + t[at + FIRST_ARC] + t[at + CHOICES]];
+        double work = (double)size
+            * larger((double)t[at + t[at + FIRST_ARC] + t[at + CHOICES]], 1.0);
         for (int i = 0; i < size; i++) {
             w[best + i] = w[value + i];
             w[kept + i] = w[policy + i];
@@ -637,7 +639,7 @@ public final class Trading {
                 }
             }
             work *= count;
-            if (work > 20000000.0) {
+            if (work > (double)MOST_POLICIES) {
                 w[value + size] = 0.0;
                 return false;
             }
@@ -645,7 +647,7 @@ public final class Trading {
         double visits = 0.0;
         boolean improved = false;
         boolean carry = false;
-        while (!carry) {
+        for (int turn1 = 0; turn1 < MOST_POLICIES && !carry; turn1++) {
             eliminate(t, at, w);
             visits = larger(visits, w[value + size]);
             boolean better = false;
@@ -664,11 +666,13 @@ public final class Trading {
             }
             carry = true;
             for (int i = 0; i < size; i++) {
-                while (carry) {
+                for (int turn3 = 0; turn3 < 2 && carry; turn3++) {
                     int c = (int)w[policy + i] + 1;
                     carry = c == t[first_choice + i + 1];
                     c = carry ? t[first_choice + i] : c;
-                    while (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]) {
+                    for (int turn4 = 0; turn4 < t[first_choice + i + 1]
+                            && (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]);
+                            turn4++) {
                         c += 1;
                     }
                     w[policy + i] = (double)c;
@@ -712,7 +716,7 @@ public final class Trading {
             }
         }
         boolean shrinking = true;
-        while (shrinking) {
+        for (int turn1 = 0; turn1 < t[at + CHOICES] + 1 && shrinking; turn1++) {
             for (int i = 0; i < size; i++) {
                 w[reached + i] = (double)i;
                 w[reaching + i] = (double)i;
@@ -720,7 +724,7 @@ public final class Trading {
             boolean spreading = true;
             boolean settled = false;
             shrinking = false;
-            while (!settled) {
+            for (int turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
                 settled = !spreading;
                 spreading = false;
                 for (int i = 0; i < size; i++) {
@@ -842,9 +846,11 @@ public final class Trading {
         final int LEAST_FINITE = 1;
         final int MARK = 4;
         final int MOST = 2;
+        final int MOST_ROUNDS = 1000;
         final int OLD_CHOICE = 3;
         final int OLD_VALUE = 2;
         final int POLICY = 15;
+        final int ROUNDS_PER_ROW = 20;
         final int SIZE = 0;
         final int TRAP = 10;
         final int VALUE = 11;
@@ -866,11 +872,9 @@ public final class Trading {
             settle(t, at, w, INSIDE, true);
         }
         int doubtful = 0;
-        int rounds = 0;
         double visits = 0.0;
         eliminate(t, at, w);
-        while (rounds < 1000 + 20 * size) {
-            rounds += 1;
+        for (int _round = 0; _round < MOST_ROUNDS + ROUNDS_PER_ROW * size; _round++) {
             correct(t, at, w);
             for (int i = 0; i < size; i++) {
                 w[policy + OLD_VALUE * size + i] = w[value + i];

@@ -287,10 +287,10 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
     }
     bool shrinking = true;
     bool upwards = true;
-    while (shrinking) {
+    for (int_fast32_t turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
         shrinking = false;
         bool changing = true;
-        while (changing) {
+        for (int_fast32_t turn2 = 0; turn2 < size + 1 && changing; turn2++) {
             changing = false;
             upwards = !upwards;
             for (int_fast32_t k = 0; k < size; k++) {
@@ -479,6 +479,7 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
     const int_fast32_t trading_FIRST_ARC = 4;
     const int_fast32_t trading_FIRST_CHOICE = 3;
     const int_fast32_t trading_MOST = 2;
+    const int_fast32_t trading_MOST_POLICIES = 20000000;
     const int_fast32_t trading_OLD_CHOICE = 3;
     const int_fast32_t trading_OLD_VALUE = 2;
     const int_fast32_t trading_POLICY = 15;
@@ -493,8 +494,8 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
     int_fast32_t contender = kept + (trading_CONTENDER - trading_OLD_CHOICE) * size;
     double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
     double work = (double)size
-        * (double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_ARC]
-                + (int_fast32_t)t[at + trading_CHOICES]]);
+        * trading_larger((double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_ARC]
+                + (int_fast32_t)t[at + trading_CHOICES]]), 1.0);
     for (int_fast32_t i = 0; i < size; i++) {
         w[best + i] = w[value + i];
         w[kept + i] = w[policy + i];
@@ -508,7 +509,7 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
             }
         }
         work *= count;
-        if (work > 20000000.0) {
+        if (work > (double)trading_MOST_POLICIES) {
             w[value + size] = 0.0;
             return false;
         }
@@ -516,7 +517,7 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
     double visits = 0.0;
     bool improved = false;
     bool carry = false;
-    while (!carry) {
+    for (int_fast32_t turn1 = 0; turn1 < trading_MOST_POLICIES && !carry; turn1++) {
         trading_eliminate(t, at, w);
         visits = trading_larger(visits, w[value + size]);
         bool better = false;
@@ -535,11 +536,14 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
         }
         carry = true;
         for (int_fast32_t i = 0; i < size; i++) {
-            while (carry) {
+            for (int_fast32_t turn3 = 0; turn3 < 2 && carry; turn3++) {
                 int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
                 carry = c == (int_fast32_t)t[first_choice + i + 1];
                 c = carry ? (int_fast32_t)t[first_choice + i] : c;
-                while (w[contender + c] <= 0.0 && c + 1 < (int_fast32_t)t[first_choice + i + 1]) {
+                for (int_fast32_t turn4 = 0;
+                        turn4 < (int_fast32_t)t[first_choice + i + 1]
+                        && (w[contender + c] <= 0.0
+                            && c + 1 < (int_fast32_t)t[first_choice + i + 1]); turn4++) {
                     c += 1;
                 }
                 w[policy + i] = (double)c;
@@ -585,7 +589,8 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
         }
     }
     bool shrinking = true;
-    while (shrinking) {
+    for (int_fast32_t turn1 = 0; turn1 < (int_fast32_t)t[at + trading_CHOICES] + 1 && shrinking;
+            turn1++) {
         for (int_fast32_t i = 0; i < size; i++) {
             w[reached + i] = (double)i;
             w[reaching + i] = (double)i;
@@ -593,7 +598,7 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
         bool spreading = true;
         bool settled = false;
         shrinking = false;
-        while (!settled) {
+        for (int_fast32_t turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
             settled = !spreading;
             spreading = false;
             for (int_fast32_t i = 0; i < size; i++) {
@@ -726,9 +731,11 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     const int_fast32_t trading_LEAST_FINITE = 1;
     const int_fast32_t trading_MARK = 4;
     const int_fast32_t trading_MOST = 2;
+    const int_fast32_t trading_MOST_ROUNDS = 1000;
     const int_fast32_t trading_OLD_CHOICE = 3;
     const int_fast32_t trading_OLD_VALUE = 2;
     const int_fast32_t trading_POLICY = 15;
+    const int_fast32_t trading_ROUNDS_PER_ROW = 20;
     const int_fast32_t trading_SIZE = 0;
     const int_fast32_t trading_TRAP = 10;
     const int_fast32_t trading_VALUE = 11;
@@ -753,11 +760,10 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
         /* nothing to do */
     }
     int_fast32_t doubtful = 0;
-    int_fast32_t rounds = 0;
     double visits = 0.0;
     trading_eliminate(t, at, w);
-    while (rounds < 1000 + 20 * size) {
-        rounds += 1;
+    for (int_fast32_t _round = 0; _round < trading_MOST_ROUNDS + trading_ROUNDS_PER_ROW * size;
+            _round++) {
         trading_correct(t, at, w);
         for (int_fast32_t i = 0; i < size; i++) {
             w[policy + trading_OLD_VALUE * size + i] = w[value + i];

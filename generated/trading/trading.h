@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 7781ceffc94680d040cc8f26a893a29e0073ad241917ea6cc7563fe137e21a5a
  *
- * One evaluation takes 611 arithmetic operations and 840 bytes of workspace. */
+ * One evaluation takes 611 arithmetic operations, and 840 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 10914577 operations. */
 #ifndef TRADING_H
 #define TRADING_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define TRADING_MODEL_HASH \
     "7781ceffc94680d040cc8f26a893a29e0073ad241917ea6cc7563fe137e21a5a"
 #define TRADING_OPERATIONS 611
+#define TRADING_MOST_OPERATIONS 10914577
 #define TRADING_WORKSPACE_BYTES 840
 
 #ifdef __GNUC__

@@ -384,6 +384,7 @@ def _run_try_every_policy(t: tuple[int, ...], at: int, w: list[float]) -> bool:
     FIRST_ARC = 4
     FIRST_CHOICE = 3
     MOST = 2
+    MOST_POLICIES = 20000000
     OLD_CHOICE = 3
     OLD_VALUE = 2
     POLICY = 15
@@ -396,7 +397,7 @@ def _run_try_every_policy(t: tuple[int, ...], at: int, w: list[float]) -> bool:
     kept = best + size
     contender = kept + (CONTENDER - OLD_CHOICE) * size
     sign = 1.0 if t[at + AIM] >= MOST else -1.0
-    work = float(size) * float(t[at + t[at + FIRST_ARC] + t[at + CHOICES]])
+    work = float(size) * _run_larger(float(t[at + t[at + FIRST_ARC] + t[at + CHOICES]]), 1.0)
     for i in range(size):
         w[best + i] = w[value + i]
         w[kept + i] = w[policy + i]
@@ -407,7 +408,7 @@ def _run_try_every_policy(t: tuple[int, ...], at: int, w: list[float]) -> bool:
                 count += 1.0
                 w[policy + i] = float(c)
         work *= count
-        if work > 20000000.0:
+        if work > float(MOST_POLICIES):
             w[value + size] = 0.0
             return False
     visits = 0.0
@@ -572,9 +573,11 @@ def _run_optimise(t: tuple[int, ...], at: int, w: list[float]) -> None:
     LEAST_FINITE = 1
     MARK = 4
     MOST = 2
+    MOST_ROUNDS = 1000
     OLD_CHOICE = 3
     OLD_VALUE = 2
     POLICY = 15
+    ROUNDS_PER_ROW = 20
     TRAP = 10
     VALUE = 11
     size = t[at]
@@ -592,11 +595,9 @@ def _run_optimise(t: tuple[int, ...], at: int, w: list[float]) -> None:
     elif not harmless_trap:
         _run_settle(t, at, w, INSIDE, True)
     doubtful = 0
-    rounds = 0
     visits = 0.0
     _run_eliminate(t, at, w)
-    while rounds < 1000 + 20 * size:
-        rounds += 1
+    for _round in range(MOST_ROUNDS + ROUNDS_PER_ROW * size):
         _run_correct(t, at, w)
         for i in range(size):
             w[policy + OLD_VALUE * size + i] = w[value + i]

@@ -400,10 +400,10 @@ public final class Uplink {
         }
         boolean shrinking = true;
         boolean upwards = true;
-        while (shrinking) {
+        for (int turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
             shrinking = false;
             boolean changing = true;
-            while (changing) {
+            for (int turn2 = 0; turn2 < size + 1 && changing; turn2++) {
                 changing = false;
                 upwards = !upwards;
                 for (int k = 0; k < size; k++) {
@@ -581,6 +581,7 @@ public final class Uplink {
         final int FIRST_ARC = 4;
         final int FIRST_CHOICE = 3;
         final int MOST = 2;
+        final int MOST_POLICIES = 20000000;
         final int OLD_CHOICE = 3;
         final int OLD_VALUE = 2;
         final int POLICY = 15;
@@ -594,7 +595,8 @@ public final class Uplink {
         int kept = best + size;
         int contender = kept + (CONTENDER - OLD_CHOICE) * size;
         double sign = t[at + AIM] >= MOST ? 1.0 : -1.0;
-        double work = (double)size * (double)t[at + t[at + FIRST_ARC] + t[at + CHOICES]];
+        double work = (double)size
+            * larger((double)t[at + t[at + FIRST_ARC] + t[at + CHOICES]], 1.0);
         for (int i = 0; i < size; i++) {
             w[best + i] = w[value + i];
             w[kept + i] = w[policy + i];
@@ -607,7 +609,7 @@ public final class Uplink {
                 }
             }
             work *= count;
-            if (work > 20000000.0) {
+            if (work > (double)MOST_POLICIES) {
                 w[value + size] = 0.0;
                 return false;
             }
@@ -615,7 +617,7 @@ public final class Uplink {
         double visits = 0.0;
         boolean improved = false;
         boolean carry = false;
-        while (!carry) {
+        for (int turn1 = 0; turn1 < MOST_POLICIES && !carry; turn1++) {
             eliminate(t, at, w);
             visits = larger(visits, w[value + size]);
             boolean better = false;
@@ -634,11 +636,13 @@ public final class Uplink {
             }
             carry = true;
             for (int i = 0; i < size; i++) {
-                while (carry) {
+                for (int turn3 = 0; turn3 < 2 && carry; turn3++) {
                     int c = (int)w[policy + i] + 1;
                     carry = c == t[first_choice + i + 1];
                     c = carry ? t[first_choice + i] : c;
-                    while (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]) {
+                    for (int turn4 = 0; turn4 < t[first_choice + i + 1]
+                            && (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]);
+                            turn4++) {
                         c += 1;
                     }
                     w[policy + i] = (double)c;
@@ -682,7 +686,7 @@ public final class Uplink {
             }
         }
         boolean shrinking = true;
-        while (shrinking) {
+        for (int turn1 = 0; turn1 < t[at + CHOICES] + 1 && shrinking; turn1++) {
             for (int i = 0; i < size; i++) {
                 w[reached + i] = (double)i;
                 w[reaching + i] = (double)i;
@@ -690,7 +694,7 @@ public final class Uplink {
             boolean spreading = true;
             boolean settled = false;
             shrinking = false;
-            while (!settled) {
+            for (int turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
                 settled = !spreading;
                 spreading = false;
                 for (int i = 0; i < size; i++) {
@@ -812,9 +816,11 @@ public final class Uplink {
         final int LEAST_FINITE = 1;
         final int MARK = 4;
         final int MOST = 2;
+        final int MOST_ROUNDS = 1000;
         final int OLD_CHOICE = 3;
         final int OLD_VALUE = 2;
         final int POLICY = 15;
+        final int ROUNDS_PER_ROW = 20;
         final int SIZE = 0;
         final int TRAP = 10;
         final int VALUE = 11;
@@ -836,11 +842,9 @@ public final class Uplink {
             settle(t, at, w, INSIDE, true);
         }
         int doubtful = 0;
-        int rounds = 0;
         double visits = 0.0;
         eliminate(t, at, w);
-        while (rounds < 1000 + 20 * size) {
-            rounds += 1;
+        for (int _round = 0; _round < MOST_ROUNDS + ROUNDS_PER_ROW * size; _round++) {
             correct(t, at, w);
             for (int i = 0; i < size; i++) {
                 w[policy + OLD_VALUE * size + i] = w[value + i];

@@ -281,10 +281,10 @@ static void uplink_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast
     }
     bool shrinking = true;
     bool upwards = true;
-    while (shrinking) {
+    for (int_fast32_t turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
         shrinking = false;
         bool changing = true;
-        while (changing) {
+        for (int_fast32_t turn2 = 0; turn2 < size + 1 && changing; turn2++) {
             changing = false;
             upwards = !upwards;
             for (int_fast32_t k = 0; k < size; k++) {
@@ -473,6 +473,7 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
     const int_fast32_t uplink_FIRST_ARC = 4;
     const int_fast32_t uplink_FIRST_CHOICE = 3;
     const int_fast32_t uplink_MOST = 2;
+    const int_fast32_t uplink_MOST_POLICIES = 20000000;
     const int_fast32_t uplink_OLD_CHOICE = 3;
     const int_fast32_t uplink_OLD_VALUE = 2;
     const int_fast32_t uplink_POLICY = 15;
@@ -487,8 +488,8 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
     int_fast32_t contender = kept + (uplink_CONTENDER - uplink_OLD_CHOICE) * size;
     double sign = (int_fast32_t)t[at + uplink_AIM] >= uplink_MOST ? 1.0 : -1.0;
     double work = (double)size
-        * (double)((int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_ARC]
-                + (int_fast32_t)t[at + uplink_CHOICES]]);
+        * uplink_larger((double)((int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_ARC]
+                + (int_fast32_t)t[at + uplink_CHOICES]]), 1.0);
     for (int_fast32_t i = 0; i < size; i++) {
         w[best + i] = w[value + i];
         w[kept + i] = w[policy + i];
@@ -502,7 +503,7 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
             }
         }
         work *= count;
-        if (work > 20000000.0) {
+        if (work > (double)uplink_MOST_POLICIES) {
             w[value + size] = 0.0;
             return false;
         }
@@ -510,7 +511,7 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
     double visits = 0.0;
     bool improved = false;
     bool carry = false;
-    while (!carry) {
+    for (int_fast32_t turn1 = 0; turn1 < uplink_MOST_POLICIES && !carry; turn1++) {
         uplink_eliminate(t, at, w);
         visits = uplink_larger(visits, w[value + size]);
         bool better = false;
@@ -529,11 +530,14 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
         }
         carry = true;
         for (int_fast32_t i = 0; i < size; i++) {
-            while (carry) {
+            for (int_fast32_t turn3 = 0; turn3 < 2 && carry; turn3++) {
                 int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
                 carry = c == (int_fast32_t)t[first_choice + i + 1];
                 c = carry ? (int_fast32_t)t[first_choice + i] : c;
-                while (w[contender + c] <= 0.0 && c + 1 < (int_fast32_t)t[first_choice + i + 1]) {
+                for (int_fast32_t turn4 = 0;
+                        turn4 < (int_fast32_t)t[first_choice + i + 1]
+                        && (w[contender + c] <= 0.0
+                            && c + 1 < (int_fast32_t)t[first_choice + i + 1]); turn4++) {
                     c += 1;
                 }
                 w[policy + i] = (double)c;
@@ -579,7 +583,8 @@ static void uplink_find_end_components(const uint8_t *t, int_fast32_t at, double
         }
     }
     bool shrinking = true;
-    while (shrinking) {
+    for (int_fast32_t turn1 = 0; turn1 < (int_fast32_t)t[at + uplink_CHOICES] + 1 && shrinking;
+            turn1++) {
         for (int_fast32_t i = 0; i < size; i++) {
             w[reached + i] = (double)i;
             w[reaching + i] = (double)i;
@@ -587,7 +592,7 @@ static void uplink_find_end_components(const uint8_t *t, int_fast32_t at, double
         bool spreading = true;
         bool settled = false;
         shrinking = false;
-        while (!settled) {
+        for (int_fast32_t turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
             settled = !spreading;
             spreading = false;
             for (int_fast32_t i = 0; i < size; i++) {
@@ -720,9 +725,11 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     const int_fast32_t uplink_LEAST_FINITE = 1;
     const int_fast32_t uplink_MARK = 4;
     const int_fast32_t uplink_MOST = 2;
+    const int_fast32_t uplink_MOST_ROUNDS = 1000;
     const int_fast32_t uplink_OLD_CHOICE = 3;
     const int_fast32_t uplink_OLD_VALUE = 2;
     const int_fast32_t uplink_POLICY = 15;
+    const int_fast32_t uplink_ROUNDS_PER_ROW = 20;
     const int_fast32_t uplink_SIZE = 0;
     const int_fast32_t uplink_TRAP = 10;
     const int_fast32_t uplink_VALUE = 11;
@@ -747,11 +754,10 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
         /* nothing to do */
     }
     int_fast32_t doubtful = 0;
-    int_fast32_t rounds = 0;
     double visits = 0.0;
     uplink_eliminate(t, at, w);
-    while (rounds < 1000 + 20 * size) {
-        rounds += 1;
+    for (int_fast32_t _round = 0; _round < uplink_MOST_ROUNDS + uplink_ROUNDS_PER_ROW * size;
+            _round++) {
         uplink_correct(t, at, w);
         for (int_fast32_t i = 0; i < size; i++) {
             w[policy + uplink_OLD_VALUE * size + i] = w[value + i];

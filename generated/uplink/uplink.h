@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: cd75ab87a6132c00024d6cd4041cacead55aa2f7524cd5f613d8c773c3f8f758
  *
- * One evaluation takes 152 arithmetic operations and 464 bytes of workspace. */
+ * One evaluation takes 152 arithmetic operations, and 464 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 1267860 operations. */
 #ifndef UPLINK_H
 #define UPLINK_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define UPLINK_MODEL_HASH \
     "cd75ab87a6132c00024d6cd4041cacead55aa2f7524cd5f613d8c773c3f8f758"
 #define UPLINK_OPERATIONS 152
+#define UPLINK_MOST_OPERATIONS 1267860
 #define UPLINK_WORKSPACE_BYTES 464
 
 #ifdef __GNUC__

@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 64a09c86262b890363fb18608c10d8312963432afe06fa301bbace0bb4c68c53
  *
- * One evaluation takes 13 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 13 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 19 operations. */
 #ifndef USAGE_H
 #define USAGE_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define USAGE_MODEL_HASH \
     "64a09c86262b890363fb18608c10d8312963432afe06fa301bbace0bb4c68c53"
 #define USAGE_OPERATIONS 13
+#define USAGE_MOST_OPERATIONS 19
 #define USAGE_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

@@ -151,57 +151,47 @@ public final class Voter {
         final double Three_to_Two = 3.0 * t1;
 
         // state Three, line 9
-        final double t6 = 0.0 - Three_to_Two;
-        final double Three_to_Two_size = Three_to_Two > t6 ? Three_to_Two : t6;
-        if (!(t5 || (LEAST_NORMAL <= Three_to_Two_size && Three_to_Two_size <= HUGE))) {
+        if (!(t5 || (LEAST_NORMAL <= Three_to_Two && Three_to_Two <= HUGE))) {
             return UNDERFLOW;
         }
 
         // the rate of arc Three -> Down, line 9
-        final double t7 = in.fault * in.common;
+        final double t6 = in.fault * in.common;
 
         // state Three, line 9
-        final double t8 = Three_to_Two + t7 + 1e-10;
-        final double t9 = 0.0 - t8;
-        final double t10 = t8 > t9 ? t8 : t9;
-        if (!(LEAST_NORMAL <= t10 && t10 <= HUGE)) {
+        final double t7 = Three_to_Two + t6 + 1e-10;
+        if (!(LEAST_NORMAL <= t7 && t7 <= HUGE)) {
             return UNDERFLOW;
         }
 
         // the rate of arc Three -> Down, line 9
-        final double Three_to_Down = 1e-10 + t7;
+        final double Three_to_Down = 1e-10 + t6;
 
         // state Three, line 9
-        final double t11 = 0.0 - Three_to_Down;
-        final double Three_to_Down_size = Three_to_Down > t11 ? Three_to_Down : t11;
-        if (!(LEAST_NORMAL <= Three_to_Down_size && Three_to_Down_size <= HUGE)) {
+        if (!(LEAST_NORMAL <= Three_to_Down && Three_to_Down <= HUGE)) {
             return UNDERFLOW;
         }
 
         // the rate of arc Two -> Down, line 10
-        final double t12 = t7 + 2.0 * t1;
+        final double t8 = t6 + 2.0 * t1;
 
         // state Two, line 10
-        final double t13 = in.repair + t12 + 1e-10;
-        final double t14 = 0.0 - t13;
-        final double t15 = t13 > t14 ? t13 : t14;
-        if (!(LEAST_NORMAL <= t15 && t15 <= HUGE)) {
+        final double t9 = in.repair + t8 + 1e-10;
+        if (!(LEAST_NORMAL <= t9 && t9 <= HUGE)) {
             return UNDERFLOW;
         }
 
         // the rate of arc Two -> Down, line 10
-        final double Two_to_Down = 1e-10 + t12;
+        final double Two_to_Down = 1e-10 + t8;
 
         // state Two, line 10
-        final double t16 = 0.0 - Two_to_Down;
-        final double Two_to_Down_size = Two_to_Down > t16 ? Two_to_Down : t16;
-        if (!(LEAST_NORMAL <= Two_to_Down_size && Two_to_Down_size <= HUGE)) {
+        if (!(LEAST_NORMAL <= Two_to_Down && Two_to_Down <= HUGE)) {
             return UNDERFLOW;
         }
 
         // requirement safe, line 16: P<=1e-4 [ F<=hours Down ]
-        final double t17 = t4 ? LEAST : 0.0;
-        final double t18 = Three_to_Two > t17 ? Three_to_Two : t17;
+        final double t10 = t4 ? LEAST : 0.0;
+        final double t11 = Three_to_Two > t10 ? Three_to_Two : t10;
         final double Three_to_Down_floored = Three_to_Down > LEAST ? Three_to_Down : LEAST;
         final double Two_to_Down_floored = Two_to_Down > LEAST ? Two_to_Down : LEAST;
         load(REALS, 0, w, 0, 11);
@@ -210,28 +200,28 @@ public final class Voter {
         w[4] = Three_to_Down_floored;
         w[5] = Two_to_Down_floored;
         w[8] = in.hours;
-        w[9] = t18;
+        w[9] = t11;
         w[10] = in.repair;
         mix(INTEGERS, 0, REALS, 11, w);
         square(INTEGERS, 6, w);
-        final double t19 = w[6];
-        final double t20 = w[8];
-        if (!(t20 > 0.0)) {
+        final double t12 = w[6];
+        final double t13 = w[8];
+        if (!(t13 > 0.0)) {
             return WORK;
         }
 
         // query downtime, line 19: R{outage}=? [ C<=hours ]
         load(REALS, 14, w, 0, 19);
         w[14] = in.hours;
-        w[15] = t18;
+        w[15] = t11;
         w[16] = Three_to_Down_floored;
         w[17] = in.repair;
         w[18] = Two_to_Down_floored;
         mix(INTEGERS, 20, REALS, 33, w);
         square(INTEGERS, 31, w);
         final double downtime_value = w[11];
-        final double t21 = w[14];
-        if (!(t21 > 0.0)) {
+        final double t14 = w[14];
+        if (!(t14 > 0.0)) {
             return WORK;
         }
 
@@ -239,41 +229,41 @@ public final class Voter {
         load(REALS, 39, w, 0, 19);
         w[9] = in.repair;
         w[14] = in.hours;
-        w[15] = t18;
+        w[15] = t11;
         w[16] = Three_to_Down_floored;
         w[17] = in.repair;
         w[18] = Two_to_Down_floored;
         mix(INTEGERS, 20, REALS, 33, w);
         square(INTEGERS, 31, w);
         final double spares_value = w[11];
-        final double t22 = w[14];
-        if (!(t22 > 0.0)) {
+        final double t15 = w[14];
+        if (!(t15 > 0.0)) {
             return WORK;
         }
 
         // requirement safe, line 16
-        final double safe_value = t19 > 1.0 ? 1.0 : t19;
+        final double safe_value = t12 > 1.0 ? 1.0 : t12;
         out.safe.value = safe_value;
         out.safe.holds = safe_value <= 0.0001;
 
         // query mttf, line 17: T=? [ F Down ]
         // state Three, line 9
-        final double Three_to_Two_2 = Three_to_Two / t8;
-        final double Three_to_Down_2 = Three_to_Down / t8;
+        final double Three_to_Two_2 = Three_to_Two / t7;
+        final double Three_to_Down_2 = Three_to_Down / t7;
 
         // state Two, line 10
-        final double Two_to_Down_2 = Two_to_Down / t13;
+        final double Two_to_Down_2 = Two_to_Down / t9;
 
         // query mttf, line 17
-        final double t23 = 1.0 / t8;
-        final double t24 = 1.0 / t13;
+        final double t16 = 1.0 / t7;
+        final double t17 = 1.0 / t9;
 
         // state Three, line 9
-        final double t25 = t23 + Three_to_Two_2 * t24;
+        final double t18 = t16 + Three_to_Two_2 * t17;
 
         // query mttf, line 17
-        final double t26 = Two_to_Down_2 + Three_to_Down_2 * (in.repair / t13);
-        final double value_Three = t25 / (t26 < LEAST_NORMAL ? LEAST_NORMAL : t26);
+        final double t19 = Two_to_Down_2 + Three_to_Down_2 * (in.repair / t9);
+        final double value_Three = t18 / (t19 < LEAST_NORMAL ? LEAST_NORMAL : t19);
         out.mttf.value = value_Three;
 
         // query availability, line 18: S=? [ !Down ]
@@ -287,12 +277,12 @@ public final class Voter {
         final double leave_Down = repair_is_positive ? (repair_is_positive ? 1.0 : 0.0) : 1.0;
 
         // state Three, line 9
-        final double t27 = leave_Three / (leave_Down < LEAST_NORMAL ? LEAST_NORMAL : leave_Down);
+        final double t20 = leave_Three / (leave_Down < LEAST_NORMAL ? LEAST_NORMAL : leave_Down);
         final double leave_Three_2 = repair_is_positive ? 1.0
-            : (repair_is_positive ? 0.0 : 1.0) * t27;
+            : (repair_is_positive ? 0.0 : 1.0) * t20;
         final double value_Three_2 = (repair_is_positive
-            ? t25 / (t25 + (repair_is_positive ? 1.0 / (repair_is_positive ? in.repair : 1.0)
-            : 1.0) * t27) : 0.0) / (leave_Three_2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Three_2);
+            ? t18 / (t18 + (repair_is_positive ? 1.0 / (repair_is_positive ? in.repair : 1.0)
+            : 1.0) * t20) : 0.0) / (leave_Three_2 < LEAST_NORMAL ? LEAST_NORMAL : leave_Three_2);
 
         // query availability, line 18
         final double availability_value = value_Three_2 > 1.0 ? 1.0 : value_Three_2;
@@ -305,27 +295,27 @@ public final class Voter {
         out.spares.value = spares_value;
 
         // underflow cannot have harmed a value that is far above the least number
-        final double t28 = 1.0 + in.hours;
-        final boolean safe_is_clear = t28 < HUGE && LEAST_NORMAL * t28 <= 1.0 / t20 * safe_value;
-        final double t29 = t23 + t24 + value_Three + 1.0;
-        final boolean mttf_is_clear = t29 < HUGE && LEAST_NORMAL * t29 <= t26 * value_Three;
-        final double t30 = 1.0 + value_Three_2;
-        final boolean availability_is_clear = t30 < HUGE
-            && LEAST_NORMAL * t30 <= leave_Down * leave_Three_2 * availability_value;
-        final double t31 = 2.0 * t28;
-        final double t32 = t28 * t31;
-        final boolean downtime_is_clear = t32 < HUGE
-            && LEAST_NORMAL * t32 <= downtime_value * (1.0 / t21);
-        final double t33 = t31 * (in.repair + t28);
-        final boolean spares_is_clear = t33 < HUGE
-            && LEAST_NORMAL * t33 <= spares_value * (1.0 / t22);
+        final double t21 = 1.0 + in.hours;
+        final boolean safe_is_clear = t21 < HUGE && LEAST_NORMAL * t21 <= 1.0 / t13 * safe_value;
+        final double t22 = t16 + t17 + value_Three + 1.0;
+        final boolean mttf_is_clear = t22 < HUGE && LEAST_NORMAL * t22 <= t19 * value_Three;
+        final double t23 = 1.0 + value_Three_2;
+        final boolean availability_is_clear = t23 < HUGE
+            && LEAST_NORMAL * t23 <= leave_Down * leave_Three_2 * availability_value;
+        final double t24 = 2.0 * t21;
+        final double t25 = t21 * t24;
+        final boolean downtime_is_clear = t25 < HUGE
+            && LEAST_NORMAL * t25 <= downtime_value * (1.0 / t14);
+        final double t26 = t24 * (in.repair + t21);
+        final boolean spares_is_clear = t26 < HUGE
+            && LEAST_NORMAL * t26 <= spares_value * (1.0 / t15);
         if (safe_is_clear && mttf_is_clear && availability_is_clear && downtime_is_clear
                 && spares_is_clear) {
             return 0;
         }
 
         // few inputs come this far; logic tells an exact 0 from an underflow
-        if (!(safe_is_clear || (!(t19 > 0.0) && t19 <= 0.0))) {
+        if (!(safe_is_clear || (!(t12 > 0.0) && t12 <= 0.0))) {
             return UNDERFLOW;
         }
         if (!mttf_is_clear) {
@@ -410,10 +400,11 @@ public final class Voter {
     /* Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range. */
     private static double partsOfSpan(int[] t, int at, double[] w, double rate) {
         final int DURATION = 6;
+        final int MOST_DOUBLINGS = 1000;
         final int ROWS = 0;
         double least = 8.0 * (rate * w[t[at + DURATION]] + (double)t[at + ROWS]);
         double parts = least < HUGE ? 1.0 : 0.0;
-        while (parts > 0.0 && parts < least) {
+        for (int turn1 = 0; turn1 < MOST_DOUBLINGS && (parts > 0.0 && parts < least); turn1++) {
             parts *= 2.0;
         }
         return parts;
@@ -455,7 +446,7 @@ public final class Voter {
         int column = at + ROW_ARCS + size + 1;
         boolean spreading = w[t[at + DURATION]] > 0.0;
         boolean upwards = false;
-        while (spreading) {
+        for (int turn1 = 0; turn1 < size + 1 && spreading; turn1++) {
             spreading = false;
             for (int k = 0; k < size; k++) {
                 int i = upwards ? k : size - 1 - k;
@@ -555,6 +546,7 @@ public final class Voter {
         final int COLUMNS = 2;
         final int DURATION = 6;
         final int FREE = 7;
+        final int MOST_DOUBLINGS = 1000;
         final int ROWS = 0;
         final int TERMS = 10;
         int size = t[at + ROWS];
@@ -575,7 +567,7 @@ public final class Voter {
             }
             normalise(w, now, size);
             double covered = 1.0;
-            while (covered < parts) {
+            for (int turn2 = 0; turn2 < MOST_DOUBLINGS && covered < parts; turn2++) {
                 squareOnce(w, now, then, size);
                 covered *= 2.0;
                 int other = now;

@@ -143,11 +143,13 @@ static double voter_fastest(const uint8_t *t, int_fast32_t at, double *w) {
 /* Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range. */
 static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, double rate) {
     const int_fast32_t voter_DURATION = 6;
+    const int_fast32_t voter_MOST_DOUBLINGS = 1000;
     const int_fast32_t voter_ROWS = 0;
     double least = 8.0 * (rate * w[(int_fast32_t)t[at + voter_DURATION]]
             + (double)((int_fast32_t)t[at + voter_ROWS]));
     double parts = least < VOTER_HUGE ? 1.0 : 0.0;
-    while (parts > 0.0 && parts < least) {
+    for (int_fast32_t turn1 = 0; turn1 < voter_MOST_DOUBLINGS && (parts > 0.0 && parts < least);
+            turn1++) {
         parts *= 2.0;
     }
     return parts;
@@ -189,7 +191,7 @@ static void voter_mark_positive(const uint8_t *t, int_fast32_t at, double *w, in
     int_fast32_t column = at + voter_ROW_ARCS + size + 1;
     bool spreading = w[(int_fast32_t)t[at + voter_DURATION]] > 0.0;
     bool upwards = false;
-    while (spreading) {
+    for (int_fast32_t turn1 = 0; turn1 < size + 1 && spreading; turn1++) {
         spreading = false;
         for (int_fast32_t k = 0; k < size; k++) {
             int_fast32_t i = upwards ? k : size - 1 - k;
@@ -295,6 +297,7 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
     const int_fast32_t voter_COLUMNS = 2;
     const int_fast32_t voter_DURATION = 6;
     const int_fast32_t voter_FREE = 7;
+    const int_fast32_t voter_MOST_DOUBLINGS = 1000;
     const int_fast32_t voter_ROWS = 0;
     const int_fast32_t voter_TERMS = 10;
     int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
@@ -315,7 +318,7 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
         }
         voter_normalise(w, now, size);
         double covered = 1.0;
-        while (covered < parts) {
+        for (int_fast32_t turn2 = 0; turn2 < voter_MOST_DOUBLINGS && covered < parts; turn2++) {
             voter_square_once(w, now, then, size);
             covered *= 2.0;
             int_fast32_t other = now;
@@ -355,57 +358,47 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double Three_to_Two = 3.0 * t1;
 
     /* state Three, line 9 */
-    const double t6 = 0.0 - Three_to_Two;
-    const double Three_to_Two_size = Three_to_Two > t6 ? Three_to_Two : t6;
-    if (!(t5 || (VOTER_LEAST_NORMAL <= Three_to_Two_size && Three_to_Two_size <= VOTER_HUGE))) {
+    if (!(t5 || (VOTER_LEAST_NORMAL <= Three_to_Two && Three_to_Two <= VOTER_HUGE))) {
         return VOTER_UNDERFLOW;
     }
 
     /* the rate of arc Three -> Down, line 9 */
-    const double t7 = in->fault * in->common;
+    const double t6 = in->fault * in->common;
 
     /* state Three, line 9 */
-    const double t8 = Three_to_Two + t7 + 1e-10;
-    const double t9 = 0.0 - t8;
-    const double t10 = t8 > t9 ? t8 : t9;
-    if (!(VOTER_LEAST_NORMAL <= t10 && t10 <= VOTER_HUGE)) {
+    const double t7 = Three_to_Two + t6 + 1e-10;
+    if (!(VOTER_LEAST_NORMAL <= t7 && t7 <= VOTER_HUGE)) {
         return VOTER_UNDERFLOW;
     }
 
     /* the rate of arc Three -> Down, line 9 */
-    const double Three_to_Down = 1e-10 + t7;
+    const double Three_to_Down = 1e-10 + t6;
 
     /* state Three, line 9 */
-    const double t11 = 0.0 - Three_to_Down;
-    const double Three_to_Down_size = Three_to_Down > t11 ? Three_to_Down : t11;
-    if (!(VOTER_LEAST_NORMAL <= Three_to_Down_size && Three_to_Down_size <= VOTER_HUGE)) {
+    if (!(VOTER_LEAST_NORMAL <= Three_to_Down && Three_to_Down <= VOTER_HUGE)) {
         return VOTER_UNDERFLOW;
     }
 
     /* the rate of arc Two -> Down, line 10 */
-    const double t12 = t7 + 2.0 * t1;
+    const double t8 = t6 + 2.0 * t1;
 
     /* state Two, line 10 */
-    const double t13 = in->repair + t12 + 1e-10;
-    const double t14 = 0.0 - t13;
-    const double t15 = t13 > t14 ? t13 : t14;
-    if (!(VOTER_LEAST_NORMAL <= t15 && t15 <= VOTER_HUGE)) {
+    const double t9 = in->repair + t8 + 1e-10;
+    if (!(VOTER_LEAST_NORMAL <= t9 && t9 <= VOTER_HUGE)) {
         return VOTER_UNDERFLOW;
     }
 
     /* the rate of arc Two -> Down, line 10 */
-    const double Two_to_Down = 1e-10 + t12;
+    const double Two_to_Down = 1e-10 + t8;
 
     /* state Two, line 10 */
-    const double t16 = 0.0 - Two_to_Down;
-    const double Two_to_Down_size = Two_to_Down > t16 ? Two_to_Down : t16;
-    if (!(VOTER_LEAST_NORMAL <= Two_to_Down_size && Two_to_Down_size <= VOTER_HUGE)) {
+    if (!(VOTER_LEAST_NORMAL <= Two_to_Down && Two_to_Down <= VOTER_HUGE)) {
         return VOTER_UNDERFLOW;
     }
 
     /* requirement safe, line 16: P<=1e-4 [ F<=hours Down ] */
-    const double t17 = t4 ? VOTER_LEAST : 0.0;
-    const double t18 = Three_to_Two > t17 ? Three_to_Two : t17;
+    const double t10 = t4 ? VOTER_LEAST : 0.0;
+    const double t11 = Three_to_Two > t10 ? Three_to_Two : t10;
     const double Three_to_Down_floored = Three_to_Down > VOTER_LEAST ? Three_to_Down : VOTER_LEAST;
     const double Two_to_Down_floored = Two_to_Down > VOTER_LEAST ? Two_to_Down : VOTER_LEAST;
     voter_load(voter_reals(), 0, w, 0, 11);
@@ -414,28 +407,28 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     w[4] = Three_to_Down_floored;
     w[5] = Two_to_Down_floored;
     w[8] = in->hours;
-    w[9] = t18;
+    w[9] = t11;
     w[10] = in->repair;
     voter_mix(voter_integers(), 0, voter_reals(), 11, w);
     voter_square(voter_integers(), 6, w);
-    const double t19 = w[6];
-    const double t20 = w[8];
-    if (!(t20 > 0.0)) {
+    const double t12 = w[6];
+    const double t13 = w[8];
+    if (!(t13 > 0.0)) {
         return VOTER_WORK;
     }
 
     /* query downtime, line 19: R{outage}=? [ C<=hours ] */
     voter_load(voter_reals(), 14, w, 0, 19);
     w[14] = in->hours;
-    w[15] = t18;
+    w[15] = t11;
     w[16] = Three_to_Down_floored;
     w[17] = in->repair;
     w[18] = Two_to_Down_floored;
     voter_mix(voter_integers(), 20, voter_reals(), 33, w);
     voter_square(voter_integers(), 31, w);
     const double downtime_value = w[11];
-    const double t21 = w[14];
-    if (!(t21 > 0.0)) {
+    const double t14 = w[14];
+    if (!(t14 > 0.0)) {
         return VOTER_WORK;
     }
 
@@ -443,41 +436,41 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     voter_load(voter_reals(), 39, w, 0, 19);
     w[9] = in->repair;
     w[14] = in->hours;
-    w[15] = t18;
+    w[15] = t11;
     w[16] = Three_to_Down_floored;
     w[17] = in->repair;
     w[18] = Two_to_Down_floored;
     voter_mix(voter_integers(), 20, voter_reals(), 33, w);
     voter_square(voter_integers(), 31, w);
     const double spares_value = w[11];
-    const double t22 = w[14];
-    if (!(t22 > 0.0)) {
+    const double t15 = w[14];
+    if (!(t15 > 0.0)) {
         return VOTER_WORK;
     }
 
     /* requirement safe, line 16 */
-    const double safe_value = t19 > 1.0 ? 1.0 : t19;
+    const double safe_value = t12 > 1.0 ? 1.0 : t12;
     out->safe.value = safe_value;
     out->safe.holds = safe_value <= 0.0001;
 
     /* query mttf, line 17: T=? [ F Down ] */
     /* state Three, line 9 */
-    const double Three_to_Two_2 = Three_to_Two / t8;
-    const double Three_to_Down_2 = Three_to_Down / t8;
+    const double Three_to_Two_2 = Three_to_Two / t7;
+    const double Three_to_Down_2 = Three_to_Down / t7;
 
     /* state Two, line 10 */
-    const double Two_to_Down_2 = Two_to_Down / t13;
+    const double Two_to_Down_2 = Two_to_Down / t9;
 
     /* query mttf, line 17 */
-    const double t23 = 1.0 / t8;
-    const double t24 = 1.0 / t13;
+    const double t16 = 1.0 / t7;
+    const double t17 = 1.0 / t9;
 
     /* state Three, line 9 */
-    const double t25 = t23 + Three_to_Two_2 * t24;
+    const double t18 = t16 + Three_to_Two_2 * t17;
 
     /* query mttf, line 17 */
-    const double t26 = Two_to_Down_2 + Three_to_Down_2 * (in->repair / t13);
-    const double value_Three = t25 / (t26 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : t26);
+    const double t19 = Two_to_Down_2 + Three_to_Down_2 * (in->repair / t9);
+    const double value_Three = t18 / (t19 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : t19);
     out->mttf.value = value_Three;
 
     /* query availability, line 18: S=? [ !Down ] */
@@ -491,12 +484,12 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double leave_Down = repair_is_positive ? (repair_is_positive ? 1.0 : 0.0) : 1.0;
 
     /* state Three, line 9 */
-    const double t27 = leave_Three
+    const double t20 = leave_Three
         / (leave_Down < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : leave_Down);
-    const double leave_Three_2 = repair_is_positive ? 1.0 : (repair_is_positive ? 0.0 : 1.0) * t27;
+    const double leave_Three_2 = repair_is_positive ? 1.0 : (repair_is_positive ? 0.0 : 1.0) * t20;
     const double value_Three_2 = (repair_is_positive
-        ? t25 / (t25 + (repair_is_positive ? 1.0 / (repair_is_positive ? in->repair : 1.0) : 1.0)
-                * t27) : 0.0) / (leave_Three_2 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL
+        ? t18 / (t18 + (repair_is_positive ? 1.0 / (repair_is_positive ? in->repair : 1.0) : 1.0)
+                * t20) : 0.0) / (leave_Three_2 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL
         : leave_Three_2);
 
     /* query availability, line 18 */
@@ -510,28 +503,28 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     out->spares.value = spares_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const double t28 = 1.0 + in->hours;
-    const bool safe_is_clear = t28 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t28 <= 1.0 / t20 * safe_value;
-    const double t29 = t23 + t24 + value_Three + 1.0;
-    const bool mttf_is_clear = t29 < VOTER_HUGE && VOTER_LEAST_NORMAL * t29 <= t26 * value_Three;
-    const double t30 = 1.0 + value_Three_2;
-    const bool availability_is_clear = t30 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t30 <= leave_Down * leave_Three_2 * availability_value;
-    const double t31 = 2.0 * t28;
-    const double t32 = t28 * t31;
-    const bool downtime_is_clear = t32 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t32 <= downtime_value * (1.0 / t21);
-    const double t33 = t31 * (in->repair + t28);
-    const bool spares_is_clear = t33 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t33 <= spares_value * (1.0 / t22);
+    const double t21 = 1.0 + in->hours;
+    const bool safe_is_clear = t21 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t21 <= 1.0 / t13 * safe_value;
+    const double t22 = t16 + t17 + value_Three + 1.0;
+    const bool mttf_is_clear = t22 < VOTER_HUGE && VOTER_LEAST_NORMAL * t22 <= t19 * value_Three;
+    const double t23 = 1.0 + value_Three_2;
+    const bool availability_is_clear = t23 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t23 <= leave_Down * leave_Three_2 * availability_value;
+    const double t24 = 2.0 * t21;
+    const double t25 = t21 * t24;
+    const bool downtime_is_clear = t25 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t25 <= downtime_value * (1.0 / t14);
+    const double t26 = t24 * (in->repair + t21);
+    const bool spares_is_clear = t26 < VOTER_HUGE
+        && VOTER_LEAST_NORMAL * t26 <= spares_value * (1.0 / t15);
     if (safe_is_clear && mttf_is_clear && availability_is_clear && downtime_is_clear
             && spares_is_clear) {
         return VOTER_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
-    if (!(safe_is_clear || (!(t19 > 0.0) && t19 <= 0.0))) {
+    if (!(safe_is_clear || (!(t12 > 0.0) && t12 <= 0.0))) {
         return VOTER_UNDERFLOW;
     }
     if (!mttf_is_clear) {

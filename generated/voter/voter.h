@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 60e42df1dd40fc4558bba7f6c5fdcaa899b901588b86dc5e02e6c25ea2bbe811
  *
- * One evaluation takes 8023 arithmetic operations and 360 bytes of workspace. */
+ * One evaluation takes 8023 arithmetic operations, and 360 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 11877 operations. */
 #ifndef VOTER_H
 #define VOTER_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define VOTER_MODEL_HASH \
     "60e42df1dd40fc4558bba7f6c5fdcaa899b901588b86dc5e02e6c25ea2bbe811"
 #define VOTER_OPERATIONS 8023
+#define VOTER_MOST_OPERATIONS 11877
 #define VOTER_WORKSPACE_BYTES 360
 
 #ifdef __GNUC__

@@ -330,52 +330,42 @@ def evaluate(
     Three_to_Two = 3.0 * t1
 
     # state Three, line 9
-    t6 = 0.0 - Three_to_Two
-    Three_to_Two_size = Three_to_Two if Three_to_Two > t6 else t6
-    if not (t5 or _LEAST_NORMAL <= Three_to_Two_size <= _HUGE):
+    if not (t5 or _LEAST_NORMAL <= Three_to_Two <= _HUGE):
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Three -> Down, line 9
-    t7 = fault * common
+    t6 = fault * common
 
     # state Three, line 9
-    t8 = Three_to_Two + t7 + 1e-10
-    t9 = 0.0 - t8
-    t10 = t8 if t8 > t9 else t9
-    if not _LEAST_NORMAL <= t10 <= _HUGE:
+    t7 = Three_to_Two + t6 + 1e-10
+    if not _LEAST_NORMAL <= t7 <= _HUGE:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Three -> Down, line 9
-    Three_to_Down = 1e-10 + t7
+    Three_to_Down = 1e-10 + t6
 
     # state Three, line 9
-    t11 = 0.0 - Three_to_Down
-    Three_to_Down_size = Three_to_Down if Three_to_Down > t11 else t11
-    if not _LEAST_NORMAL <= Three_to_Down_size <= _HUGE:
+    if not _LEAST_NORMAL <= Three_to_Down <= _HUGE:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Two -> Down, line 10
-    t12 = t7 + 2.0 * t1
+    t8 = t6 + 2.0 * t1
 
     # state Two, line 10
-    t13 = repair + t12 + 1e-10
-    t14 = 0.0 - t13
-    t15 = t13 if t13 > t14 else t14
-    if not _LEAST_NORMAL <= t15 <= _HUGE:
+    t9 = repair + t8 + 1e-10
+    if not _LEAST_NORMAL <= t9 <= _HUGE:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Two -> Down, line 10
-    Two_to_Down = 1e-10 + t12
+    Two_to_Down = 1e-10 + t8
 
     # state Two, line 10
-    t16 = 0.0 - Two_to_Down
-    Two_to_Down_size = Two_to_Down if Two_to_Down > t16 else t16
-    if not _LEAST_NORMAL <= Two_to_Down_size <= _HUGE:
+    if not _LEAST_NORMAL <= Two_to_Down <= _HUGE:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # requirement safe, line 16: P<=1e-4 [ F<=hours Down ]
-    t17 = _LEAST if t4 else 0.0
-    t18 = Three_to_Two if Three_to_Two > t17 else t17
+    t10 = _LEAST if t4 else 0.0
+    t11 = Three_to_Two if Three_to_Two > t10 else t10
     Three_to_Down_floored = Three_to_Down if Three_to_Down > _LEAST else _LEAST
     Two_to_Down_floored = Two_to_Down if Two_to_Down > _LEAST else _LEAST
     _run_load(_REALS, 0, _w, 0, 11)
@@ -384,13 +374,13 @@ def evaluate(
     _w[4] = Three_to_Down_floored
     _w[5] = Two_to_Down_floored
     _w[8] = hours
-    _w[9] = t18
+    _w[9] = t11
     _w[10] = repair
     _run_mix(_INTEGERS, 0, _REALS, 11, _w)
     _run_square(_INTEGERS, 6, _w)
-    t19 = _w[6]
-    t20 = _w[8]
-    if not t20 > 0.0:
+    t12 = _w[6]
+    t13 = _w[8]
+    if not t13 > 0.0:
         raise ValueError(
             "too much work: the time bound is too long for a chain of this size and these rates"
         )
@@ -398,15 +388,15 @@ def evaluate(
     # query downtime, line 19: R{outage}=? [ C<=hours ]
     _run_load(_REALS, 14, _w, 0, 19)
     _w[14] = hours
-    _w[15] = t18
+    _w[15] = t11
     _w[16] = Three_to_Down_floored
     _w[17] = repair
     _w[18] = Two_to_Down_floored
     _run_mix(_INTEGERS, 20, _REALS, 33, _w)
     _run_square(_INTEGERS, 31, _w)
     downtime_value = _w[11]
-    t21 = _w[14]
-    if not t21 > 0.0:
+    t14 = _w[14]
+    if not t14 > 0.0:
         raise ValueError(
             "too much work: the time bound is too long for a chain of this size and these rates"
         )
@@ -415,41 +405,41 @@ def evaluate(
     _run_load(_REALS, 39, _w, 0, 19)
     _w[9] = repair
     _w[14] = hours
-    _w[15] = t18
+    _w[15] = t11
     _w[16] = Three_to_Down_floored
     _w[17] = repair
     _w[18] = Two_to_Down_floored
     _run_mix(_INTEGERS, 20, _REALS, 33, _w)
     _run_square(_INTEGERS, 31, _w)
     spares_value = _w[11]
-    t22 = _w[14]
-    if not t22 > 0.0:
+    t15 = _w[14]
+    if not t15 > 0.0:
         raise ValueError(
             "too much work: the time bound is too long for a chain of this size and these rates"
         )
 
     # requirement safe, line 16
-    safe_value = 1.0 if t19 > 1.0 else t19
+    safe_value = 1.0 if t12 > 1.0 else t12
     safe_holds = safe_value <= 0.0001
 
     # query mttf, line 17: T=? [ F Down ]
     # state Three, line 9
-    Three_to_Two_2 = Three_to_Two / t8
-    Three_to_Down_2 = Three_to_Down / t8
+    Three_to_Two_2 = Three_to_Two / t7
+    Three_to_Down_2 = Three_to_Down / t7
 
     # state Two, line 10
-    Two_to_Down_2 = Two_to_Down / t13
+    Two_to_Down_2 = Two_to_Down / t9
 
     # query mttf, line 17
-    t23 = 1.0 / t8
-    t24 = 1.0 / t13
+    t16 = 1.0 / t7
+    t17 = 1.0 / t9
 
     # state Three, line 9
-    t25 = t23 + Three_to_Two_2 * t24
+    t18 = t16 + Three_to_Two_2 * t17
 
     # query mttf, line 17
-    t26 = Two_to_Down_2 + Three_to_Down_2 * (repair / t13)
-    value_Three = t25 / (_LEAST_NORMAL if t26 < _LEAST_NORMAL else t26)
+    t19 = Two_to_Down_2 + Three_to_Down_2 * (repair / t9)
+    value_Three = t18 / (_LEAST_NORMAL if t19 < _LEAST_NORMAL else t19)
 
     # query availability, line 18: S=? [ !Down ]
     # state Down, line 11
@@ -462,11 +452,11 @@ def evaluate(
     leave_Down = (1.0 if repair_is_positive else 0.0) if repair_is_positive else 1.0
 
     # state Three, line 9
-    t27 = leave_Three / (_LEAST_NORMAL if leave_Down < _LEAST_NORMAL else leave_Down)
-    leave_Three_2 = 1.0 if repair_is_positive else (0.0 if repair_is_positive else 1.0) * t27
+    t20 = leave_Three / (_LEAST_NORMAL if leave_Down < _LEAST_NORMAL else leave_Down)
+    leave_Three_2 = 1.0 if repair_is_positive else (0.0 if repair_is_positive else 1.0) * t20
     value_Three_2 = (
-        (t25 / (t25 + (1.0 / (repair if repair_is_positive else 1.0) if repair_is_positive
-        else 1.0) * t27) if repair_is_positive else 0.0)
+        (t18 / (t18 + (1.0 / (repair if repair_is_positive else 1.0) if repair_is_positive
+        else 1.0) * t20) if repair_is_positive else 0.0)
         / (_LEAST_NORMAL if leave_Three_2 < _LEAST_NORMAL else leave_Three_2)
     )
 
@@ -480,25 +470,25 @@ def evaluate(
     spares_value_2 = spares_value
 
     # underflow cannot have harmed a value that is far above the least number
-    t28 = 1.0 + hours
-    safe_is_clear = t28 < _HUGE and _LEAST_NORMAL * t28 <= 1.0 / t20 * safe_value
-    t29 = t23 + t24 + value_Three + 1.0
-    mttf_is_clear = t29 < _HUGE and _LEAST_NORMAL * t29 <= t26 * value_Three
-    t30 = 1.0 + value_Three_2
+    t21 = 1.0 + hours
+    safe_is_clear = t21 < _HUGE and _LEAST_NORMAL * t21 <= 1.0 / t13 * safe_value
+    t22 = t16 + t17 + value_Three + 1.0
+    mttf_is_clear = t22 < _HUGE and _LEAST_NORMAL * t22 <= t19 * value_Three
+    t23 = 1.0 + value_Three_2
     availability_is_clear = (
-        t30 < _HUGE and _LEAST_NORMAL * t30 <= leave_Down * leave_Three_2 * availability_value
+        t23 < _HUGE and _LEAST_NORMAL * t23 <= leave_Down * leave_Three_2 * availability_value
     )
-    t31 = 2.0 * t28
-    t32 = t28 * t31
-    downtime_is_clear = t32 < _HUGE and _LEAST_NORMAL * t32 <= downtime_value * (1.0 / t21)
-    t33 = t31 * (repair + t28)
-    spares_is_clear = t33 < _HUGE and _LEAST_NORMAL * t33 <= spares_value * (1.0 / t22)
+    t24 = 2.0 * t21
+    t25 = t21 * t24
+    downtime_is_clear = t25 < _HUGE and _LEAST_NORMAL * t25 <= downtime_value * (1.0 / t14)
+    t26 = t24 * (repair + t21)
+    spares_is_clear = t26 < _HUGE and _LEAST_NORMAL * t26 <= spares_value * (1.0 / t15)
     if not (
         safe_is_clear and mttf_is_clear and availability_is_clear and downtime_is_clear
         and spares_is_clear
     ):
         # few inputs come this far; logic tells an exact 0 from an underflow
-        if not (safe_is_clear or (not t19 > 0.0 and t19 <= 0.0)):
+        if not (safe_is_clear or (not t12 > 0.0 and t12 <= 0.0)):
             raise ValueError("underflow or overflow: a value cannot be computed accurately")
         if not mttf_is_clear:
             raise ValueError("underflow or overflow: a value cannot be computed accurately")

@@ -4,7 +4,8 @@
  * Flags: none
  * Model SHA-256: 22ed71b4c1afd63394d1dbed850e121e6c9f9fbd233d183ad0d6af1a91b3eb6a
  *
- * One evaluation takes 295 arithmetic operations and 8 bytes of workspace. */
+ * One evaluation takes 295 arithmetic operations, and 8 bytes of workspace.
+ * With its checks, and for the worst input, it takes at most 388 operations. */
 #ifndef WORKFLOW_H
 #define WORKFLOW_H
 
@@ -17,6 +18,7 @@ extern "C" {
 #define WORKFLOW_MODEL_HASH \
     "22ed71b4c1afd63394d1dbed850e121e6c9f9fbd233d183ad0d6af1a91b3eb6a"
 #define WORKFLOW_OPERATIONS 295
+#define WORKFLOW_MOST_OPERATIONS 388
 #define WORKFLOW_WORKSPACE_BYTES 8
 
 #ifdef __GNUC__

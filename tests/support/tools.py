@@ -14,6 +14,7 @@ PACKAGES = {
     "chromium": "chromium",
     "clang": "clang",
     "cmake": "cmake",
+    "cppcheck": "cppcheck",
     "dot": "graphviz",
     "gcc": "gcc",
     "gradle": "gradle",

@@ -57,6 +57,8 @@ ARITHMETIC = frozenset({Op.ADD, Op.SUB, Op.MUL, Op.DIV})
 ROUTINES = {Op.EXP: "exponential", Op.EXPM1: "excess", Op.LOG: "logarithm", Op.SQRT: "square_root"}
 """The operations that are spelled as calls, of these routines."""
 _COSTS = dict.fromkeys(ARITHMETIC, 1) | {Op.EXP: 27, Op.EXPM1: 28, Op.LOG: 27, Op.SQRT: 17}
+# A tape takes "not" as a difference from 1.
+_WORST_COSTS = _COSTS | {Op.EXP: 52, Op.EXPM1: 53, Op.LOG: 150, Op.SQRT: 125, Op.NOT: 1}
 LOGICAL = frozenset({Op.TRUTH, Op.LESS, Op.AT_MOST, Op.AND, Op.OR, Op.NOT})
 FOLD: dict[Op, Callable[[Any, Any], Any]] = {
     Op.ADD: operator.add,
@@ -96,6 +98,11 @@ class Loop:
     most_steps: int = 0
     is_probe: bool = False  # a function of the generated file, which reads the operands in `table`
     reals: tuple[Constant, ...] = ()  # a table that the routine reads in place
+    worst: int = 0  # its operations for the worst input, where `operations` are not that
+
+    @property
+    def most_operations(self) -> int:
+        return max(self.operations, self.worst)
 
     def __hash__(self) -> int:
         return hash((self.routine, self.workspace, self.operations))  # the tables can be long
@@ -285,6 +292,14 @@ class Circuit:
         """The + - * / that `roots` take, with loops multiplied out."""
         nodes = map(self.nodes.__getitem__, self.below(roots))
         return sum(data.operations if op is Op.CALL else _COSTS.get(op, 0) for op, _, data in nodes)
+
+    def most_operations(self, roots: Iterable[Node]) -> int:
+        """No input takes more."""
+        nodes = map(self.nodes.__getitem__, self.below(roots))
+        return sum(
+            data.most_operations if op is Op.CALL else _WORST_COSTS.get(op, 0)
+            for op, _, data in nodes
+        )
 
     def _connect(self, op: Op, dominant: Bool, a: Bool, b: Bool) -> Bool:
         if a <= TRUE or a == b:

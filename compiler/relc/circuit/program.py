@@ -78,6 +78,14 @@ class Program:
         roots = [*self.results, self.certain, *(check.holds for check in self.checks)]
         return self.circuit.operations(roots)
 
+    @cached_property
+    def most_operations(self) -> int:
+        """The same for the worst input, with every check and every loop at its longest."""
+        checks = (*self.input_checks, *self.checks, *self.late_checks)
+        again = [output.value for output in self.late_outputs if output.value is not None]
+        roots = [*self.results, *again, self.certain, *(check.holds for check in checks)]
+        return self.circuit.most_operations(roots)
+
 
 VERDICTS = ("unknown", "holds", "violated", None)
 

@@ -1,6 +1,7 @@
 """Records a very long run of statements as a table of instructions, which one loop plays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from relc.circuit.graph import ROUTINES, Constant, Op
@@ -135,7 +136,8 @@ class _Recorder:
 
     def _flush(self, *following: Statement) -> None:
         if self._code:
-            table = (*self._code, player.STOP, 0, 0, 0)
-            self.statements.append(self._tables.run("play", table, may_fail=True))
+            run = self._tables.run("play", tuple(self._code), may_fail=True)
+            count = len(self._code) // player.INSTRUCTION
+            self.statements.append(replace(run, arguments=(*run.arguments, count)))
             self._code = []
         self.statements += following

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from relc.circuit import chunks
 from relc.circuit.program import Program
-from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, ranges_of
+from relc.circuit.schedule import Schedule
+from relc.circuit.statements import INTEGERS, REALS, WORKSPACE, Product, ranges_of
 from relc.emit import bounds, c_batch, folding, names, policy, rendering
 from relc.emit.c_vectors import CPrinter
 from relc.emit.spelling import Spelling, wrapped
@@ -28,7 +29,8 @@ _RESERVED_WORDS = """
     NDEBUG NULL RAND_MAX complex errno i386 linux stderr stdin stdout unix
 """
 _MACROS = """
-    H OPERATIONS WORKSPACE_BYTES NOMINAL INFINITY NAN PART BLOCK INLINE WIDE PRIOR_WEIGHT FORGETTING
+    H MOST_OPERATIONS
+    OPERATIONS WORKSPACE_BYTES NOMINAL INFINITY NAN PART BLOCK INLINE WIDE PRIOR_WEIGHT FORGETTING
     LEAST LEAST_NORMAL MOST_NORMAL EPSILON HUGE MODEL_HASH
 """
 _RESERVED = frozenset(_RESERVED_WORDS.split())
@@ -112,6 +114,7 @@ def sources(
     values = {
         **rendering.common(program, functions, spelling, inputs, outputs, extras, lambda _: False),
         "banner": extras.banner.lines(program.name, "c"),
+        "most_operations": program.most_operations + _own_operations(scheduled),
         "stem": stem,
         "prefix": prefix,
         "macro": macro,
@@ -137,6 +140,12 @@ def sources(
         f"{stem}.h": folding.folded(rendering.render("c/header.h.j2", **values), folding.C),
         f"{stem}.c": folding.folded(rendering.render("c/source.c.j2", **values), folding.C),
     }
+
+
+def _own_operations(scheduled: Schedule) -> int:
+    """Those of the test for IEEE arithmetic, and all of a Product's, which shares no term."""
+    products = (each.rows for each in scheduled.statements if isinstance(each, Product))
+    return 5 + sum(2 * len(rows) * (len(rows[0]) + 1) for rows in products)
 
 
 def lost_nominals(program: Program) -> list[str]:

@@ -31,6 +31,7 @@ SPELLING = Spelling(
     run_checked="_status = {call}\nif _status:\n    raise ValueError(_MESSAGES[_status - 1])",
     let="{name} = {value}",
     assign="{name} = {value}",
+    bounded_loop="while {test}:",
     comment="# {}",
     select="{a} if {condition} else {b}",
     both="and",

@@ -53,6 +53,7 @@ class Spelling:
     run_checked: str = "status = {call};\nif (status != 0) {{\n    return status;\n}}"
     let: str = "const {type} {name} = {value};"
     assign: str = "{name} = {value};"
+    bounded_loop: str = "for ({type} {turn} = 0; {turn} < {turns} && {test}; {turn}++) {{"
     comment: str = "// {}"
     is_taken: Callable[[str], bool] = lambda _: False  # by something that a local would hide
     limits: Limits | None = None

@@ -15,6 +15,7 @@ _MODULES = """
     basics elementary counting mixing player stepping linear stiffness policy retracing transient
     transient_reverse confidence leaping dense convolving sweeping gaps
 """
+_OWN = ("call", "bounded")  # functions of those modules that are no routines
 _OPERATORS = {
     ast.Add: ("+", 5),
     ast.Sub: ("-", 5),
@@ -58,7 +59,7 @@ def _library() -> dict[str, tuple[ast.FunctionDef, ModuleType]]:
     library: dict[str, tuple[ast.FunctionDef, ModuleType]] = {}
     for module in (import_module(f"relc.circuit.routines.{name}") for name in _MODULES.split()):
         for node in ast.parse(inspect.getsource(module)).body:
-            if isinstance(node, ast.FunctionDef) and node.name != "call" and node.name[0] != "_":
+            if isinstance(node, ast.FunctionDef) and node.name[0] != "_" and node.name not in _OWN:
                 assert node.name not in library, f"two routines are named {node.name}"
                 library[node.name] = node, module
     return library
@@ -162,8 +163,14 @@ class _Function:
     def _loop_head(self, node: ast.While | ast.For) -> str:
         python = self._spelling.indented
         if isinstance(node, ast.While):
-            test = self._text(node.test)
-            return f"while {test}:" if python else f"while ({test}) {{"
+            assert isinstance(node.test, ast.Call) and ast.unparse(node.test.func) == "bounded"
+            (condition, turns), form = node.test.args, self._spelling.bounded_loop
+            return form.format(
+                test=self._text(condition, 0 if python else 2),
+                turns=self._text(turns, 5) if "{turns}" in form else "",  # it may declare constants
+                type=self._spelling.types["int"],
+                turn=f"turn{node.col_offset // 4}",
+            )
         assert isinstance(node.iter, ast.Call)
         name, limits = self._text(node.target), [self._text(arg, 1) for arg in node.iter.args]
         self._declare(name, "int")

@@ -2,7 +2,7 @@
 
 Each is written once, in the small part of Python that `relc.emit.translate` can spell in every
 target: annotated functions over `int`, `float`, `bool` and flat arrays, with `for ... in range`,
-`while` and `if`. Upper-case names are constants, and whole ones keep their names in the target. `t`
-is the table of integers, `at` is where this use's entries start in it, and `w` is the workspace.
-Integers kept in `w` are stored as reals.
+`while bounded(...)` and `if`. Upper-case names are constants, and whole ones keep their names in
+the target. `t` is the table of integers, `at` is where this use's entries start in it, and `w` is
+the workspace. Integers kept in `w` are stored as reals.
 """

@@ -15,6 +15,11 @@ HUGE = 1e300
 ACCURACY = 1e-12
 
 
+def bounded(condition: bool, turns: int) -> bool:
+    """The test of every `while`. It is false within so many turns, and C and Java count them."""
+    return condition
+
+
 def load(values: Reals, at: int, w: Workspace, slot: int, count: int) -> None:
     """Copies constants into the workspace."""
     for i in range(count):

@@ -96,6 +96,14 @@ class Shape:
         products = self.entries + c * (lags * self.widths[0] + (self.rows - c) * self.lags)
         return 2 * products + 4 * c * (self.steps + 1) + self.passages + self.gains + 2 * self.rows
 
+    @property
+    def worst(self) -> int:
+        """The operations if every sum came to 0, and so were gathered again."""
+        c, width, steps = self.variable, self.widths[0], self.steps + 1
+        blocks = 2 * c * width * (self.window * (steps // self.block + 1) + steps)
+        gathering = (2 * c * (self.window + self.block) + 3) * (c * steps + self.rows)
+        return 2 * self.entries + self.passages + self.gains + blocks + gathering + c * steps
+
 
 def call(
     circuit: Circuit,
@@ -114,7 +122,9 @@ def call(
     entries = [entry for _, series in terms for entry in series]
     reals = (ratio, min(filter(None, entries), default=1.0), *entries)
     room, operations = table[Series.END], shape.operations
-    loop = Loop("convolve", table, room, operations, most_steps=shape.steps, reals=reals)
+    loop = Loop(
+        "convolve", table, room, operations, most_steps=shape.steps, reals=reals, worst=shape.worst
+    )
     operands = [*(operand for operand, _ in terms), *start, count]
     return circuit.call(loop, operands, range(len(terms), len(terms) + shape.rows))
 

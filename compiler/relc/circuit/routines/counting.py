@@ -10,6 +10,7 @@ from relc.circuit.routines.basics import (
     Integers,
     Reals,
     Workspace,
+    bounded,
     larger,
     smaller,
 )
@@ -124,7 +125,7 @@ def take_step(t: Integers, at: int, w: Workspace, source: int, target: int) -> b
     targets = at + t[at + TARGET]
     low = t[at + t[at + FIRST_ARC] + source]
     high = t[at + t[at + FIRST_ARC] + source + 1]
-    while low < high:
+    while bounded(low < high, 32):
         middle = (low + high) // 2
         if t[targets + middle] == target:
             record(t, at, w, middle)

@@ -4,7 +4,7 @@ Each scales its argument by powers of 2, which is exact, and then takes a Padé 
 Newton's steps. Each gives some answer for every number, since a batch calls them before it checks.
 """
 
-from relc.circuit.routines.basics import EPSILON, INFINITY
+from relc.circuit.routines.basics import EPSILON, INFINITY, bounded
 
 LOG2_E = 1.4426950408889634
 LN2_HIGH, LN2_LOW = 0.693359375, -2.1219444005469057e-4  # whole multiples of the first are exact
@@ -35,7 +35,7 @@ def exponential(x: float) -> float:
         factor = 2.0
         y += y
         n = -n - 1
-    while n > 0:
+    while bounded(n > 0, 11):
         if n % 2 == 1:
             y *= factor
             n -= 1
@@ -54,16 +54,16 @@ def logarithm(x: float, f: float) -> float:
     if not (x > 0.0 and x < INFINITY):
         return x if x > 0.0 else -INFINITY
     n = 0.0
-    while x < 1.0 / 4096.0:
+    while bounded(x < 1.0 / 4096.0, 45):
         x *= STRIDE
         n -= 24.0
-    while x > 4096.0:
+    while bounded(x > 4096.0, 45):
         x *= 1.0 / STRIDE
         n += 24.0
-    while x < 0.5 * ROOT_2:
+    while bounded(x < 0.5 * ROOT_2, 13):
         x += x
         n -= 1.0
-    while x > ROOT_2:
+    while bounded(x > ROOT_2, 13):
         x *= 0.5
         n += 1.0
     if n != 0.0 or not (f > -0.5 and f < 0.5):
@@ -80,16 +80,16 @@ def square_root(x: float) -> float:
     if not (x > 0.0 and x < INFINITY):
         return x if x > 0.0 else 0.0
     scale = 1.0
-    while x < 1.0 / 4096.0:
+    while bounded(x < 1.0 / 4096.0, 45):
         x *= STRIDE
         scale *= 1.0 / 4096.0
-    while x > 4096.0:
+    while bounded(x > 4096.0, 45):
         x *= 1.0 / STRIDE
         scale *= 4096.0
-    while x < 0.5:
+    while bounded(x < 0.5, 7):
         x *= 4.0
         scale *= 0.5
-    while x > 2.0:
+    while bounded(x > 2.0, 7):
         x *= 0.25
         scale += scale
     y = (1.0 + x * (6.0 + x)) / (4.0 + 4.0 * x)

@@ -46,7 +46,10 @@ def squared(walk: Loop) -> Loop:
     squarings = (digits - 1) * area // 2 + Column.CHAIN * size
     operations = squarings * (_FOR_A_PRODUCT * size + _FOR_AN_ENTRY) + _FOR_AN_ENTRY * area
     table = (digits, 2, first, 0, 0, 0, *walk.table)
-    return Loop("leap", table, first + 2 * area, operations, most_steps=walk.most_steps)
+    worst = (digits * (7 * size + 4) + 4) * area + 7 * walk.table[Step.ARCS] + size
+    return Loop(
+        "leap", table, first + 2 * area, operations, most_steps=walk.most_steps, worst=worst
+    )
 
 
 def either_of(walk: Loop, leaps: Loop, most_walked: int) -> Loop:

@@ -9,6 +9,7 @@ far any underflow can have been amplified.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from math import prod
 
 from relc.circuit.graph import Circuit, Loop, Real
 from relc.circuit.precision import Precision
@@ -26,6 +27,8 @@ from relc.circuit.routines.basics import (
 )
 
 _HEADER = 16
+MOST_ROUNDS, ROUNDS_PER_ROW = 1_000, 20  # of policy iteration
+MOST_POLICIES = 20_000_000  # that are tried one by one, times the rows and the arcs
 
 
 class Field:
@@ -95,11 +98,26 @@ def solver(
     aim = ((Aim.FEWEST, Aim.LEAST_FINITE), (Aim.LIKELIEST, Aim.MOST))[maximise][may_be_infinite]
     body = [entry for section in sections for entry in section]
     table = (size, choices, aim, *table_offsets, *offsets, *body, *lower, *upper)
+    solving = pattern.operations + len(lower)
     if choices > size:
         entries = len(lower) + len(upper)
         operations = pattern.operations + 2 * entries + 10 * (len(columns) + choices)
-        return Loop("optimise", (*table, *_breadth_first(rows)), workspace, operations)
-    return Loop("eliminate", table, workspace, pattern.operations)
+        worst = _worst_search([len(row) for row in rows], len(columns), entries, solving)
+        return Loop("optimise", (*table, *_breadth_first(rows)), workspace, operations, worst=worst)
+    return Loop("eliminate", table, workspace, pattern.operations, worst=solving)
+
+
+def _worst_search(choices: Sequence[int], arcs: int, entries: int, solving: int) -> int:
+    """The operations of `optimise`, if each of its rounds took the longest way."""
+    size, every = len(choices), sum(choices)
+    improving = 2 * (14 * every + 9 * arcs) + 3 * arcs + 2 * entries + 12 * size
+    components = every + 5 * arcs * (every + 1) * (size + 2)
+    resolving = components + 8 * size + (2 * size + 1) * (3 * arcs + 2 * every + 2) + 2
+    policies = MOST_POLICIES // (size * max(arcs, 1))
+    policies = min(policies, prod(choices)) if size < 64 else policies
+    trying = (policies + 1) * (solving + 6 * size) + every + size + 1
+    rounds = MOST_ROUNDS + ROUNDS_PER_ROW * size
+    return rounds * (improving + 2 * solving + resolving + trying) + solving + 2 * size * (size + 1)
 
 
 def call(

@@ -45,6 +45,7 @@ def call(
         loop,
         workspace=max(loop.workspace, first + len(uses)),
         operations=loop.operations + 2 * len(terms),
+        worst=loop.most_operations + 2 * len(terms) + len(uses),
         mixture=Mixture(tuple(start), table, reals),
     )
     return circuit.call(mixed, [*operands, *uses], results)

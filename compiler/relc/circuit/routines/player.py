@@ -3,13 +3,13 @@
 from relc.circuit.routines.basics import Integers, Workspace, larger, smaller
 
 MULTIPLY, ACCUMULATE, ADD, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM = range(7)
-LESS, AT_MOST, REPLACE_IF, REQUIRE, STOP = range(7, 12)
+LESS, AT_MOST, REPLACE_IF, REQUIRE = range(7, 11)
 CODE, TO, LEFT, RIGHT, INSTRUCTION = range(5)
 
 
-def play(t: Integers, at: int, w: Workspace) -> int:
+def play(t: Integers, at: int, w: Workspace, count: int) -> int:
     """Runs a list of instructions. Returns 0, or the status of the check that failed."""
-    while t[at + CODE] != STOP:
+    for _instruction in range(count):
         code = t[at + CODE]
         to = t[at + TO]
         a = w[t[at + LEFT]]

@@ -11,8 +11,24 @@ previous choice and a mark. Then it says for each other choice whether it is a c
 first mark whether any is.
 """
 
-from relc.circuit.routines.basics import ACCURACY, EPSILON, INFINITY, Integers, Workspace, larger
-from relc.circuit.routines.linear import Aim, Field, Scratch, Tail, eliminate
+from relc.circuit.routines.basics import (
+    ACCURACY,
+    EPSILON,
+    INFINITY,
+    Integers,
+    Workspace,
+    bounded,
+    larger,
+)
+from relc.circuit.routines.linear import (
+    MOST_ROUNDS,
+    ROUNDS_PER_ROW,
+    Aim,
+    Field,
+    Scratch,
+    Tail,
+    eliminate,
+)
 from relc.circuit.routines.stiffness import is_resolved, try_every_policy
 
 GAINLESS, FINITE, INSIDE = range(3)  # which alternatives `settle` may use
@@ -36,11 +52,9 @@ def optimise(t: Integers, at: int, w: Workspace) -> None:
     elif not harmless_trap:
         settle(t, at, w, INSIDE, True)
     doubtful = 0
-    rounds = 0
     visits = 0.0
     eliminate(t, at, w)
-    while rounds < 1000 + 20 * size:
-        rounds += 1
+    for _round in range(MOST_ROUNDS + ROUNDS_PER_ROW * size):
         correct(t, at, w)
         for i in range(size):
             w[policy + Scratch.OLD_VALUE * size + i] = w[value + i]
@@ -82,10 +96,10 @@ def settle(t: Integers, at: int, w: Workspace, kind: int, may_stay: bool) -> Non
         w[mark + i] = larger(w[mark + i], CANDIDATE)
     shrinking = True
     upwards = True
-    while shrinking:
+    while bounded(shrinking, size + 1):
         shrinking = False
         changing = True
-        while changing:
+        while bounded(changing, size + 1):
             changing = False
             upwards = not upwards
             for k in range(size):

@@ -85,8 +85,7 @@ def advance(t: Integers, at: int, w: Workspace) -> None:
     for i in range(size):
         w[now + PAIR * i] = w[value + i]
         w[now + PAIR * i + LOW] = 0.0
-    moving = True
-    while moving and steps > 0:
+    for _left in range(steps, 0, -1):
         moving = False
         for i in range(size):
             best = -1.0
@@ -125,7 +124,8 @@ def advance(t: Integers, at: int, w: Workspace) -> None:
         j = now
         now = then
         then = j
-        steps -= 1
+        if not moving:
+            break
     for i in range(size):
         w[value + i] = w[now + PAIR * i]
 

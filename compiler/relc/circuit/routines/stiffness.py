@@ -16,13 +16,13 @@ from relc.circuit.routines.basics import (
     INFINITY,
     Integers,
     Workspace,
+    bounded,
     larger,
     smaller,
 )
-from relc.circuit.routines.linear import Aim, Field, Scratch, eliminate
+from relc.circuit.routines.linear import MOST_POLICIES, Aim, Field, Scratch, eliminate
 
 LEAVING, INTERNAL = 1.0, 2.0  # marks of a contender
-MOST_WORK = 2e7  # in arcs, over all the policies that are tried
 
 
 def is_resolved(t: Integers, at: int, w: Workspace) -> bool:
@@ -96,7 +96,7 @@ def find_end_components(t: Integers, at: int, w: Workspace) -> None:
         if w[contender + c] > 0.0 and w[t[at + Field.EXIT] + c] + w[t[at + Field.GAIN] + c] <= 0.0:
             w[contender + c] = INTERNAL
     shrinking = True
-    while shrinking:
+    while bounded(shrinking, t[at + Field.CHOICES] + 1):
         for i in range(size):
             w[reached + i] = float(i)
             w[reaching + i] = float(i)
@@ -104,7 +104,7 @@ def find_end_components(t: Integers, at: int, w: Workspace) -> None:
         spreading = True
         settled = False
         shrinking = False
-        while not settled:
+        while bounded(not settled, size + 2):
             settled = not spreading
             spreading = False
             for i in range(size):
@@ -134,7 +134,7 @@ def try_every_policy(t: Integers, at: int, w: Workspace) -> bool:
     kept = best + size
     contender = kept + (Scratch.CONTENDER - Scratch.OLD_CHOICE) * size
     sign = 1.0 if t[at + Field.AIM] >= Aim.MOST else -1.0
-    work = float(size) * float(t[at + t[at + Field.FIRST_ARC] + t[at + Field.CHOICES]])
+    work = float(size) * larger(float(t[at + t[at + Field.FIRST_ARC] + t[at + Field.CHOICES]]), 1.0)
     for i in range(size):
         w[best + i] = w[value + i]
         w[kept + i] = w[policy + i]
@@ -145,13 +145,13 @@ def try_every_policy(t: Integers, at: int, w: Workspace) -> bool:
                 count += 1.0
                 w[policy + i] = float(c)
         work *= count
-        if work > MOST_WORK:
+        if work > float(MOST_POLICIES):
             w[value + size] = 0.0
             return False
     visits = 0.0
     improved = False
     carry = False
-    while not carry:
+    while bounded(not carry, MOST_POLICIES):
         eliminate(t, at, w)
         visits = larger(visits, w[value + size])
         better = False
@@ -168,11 +168,14 @@ def try_every_policy(t: Integers, at: int, w: Workspace) -> bool:
         # The next policy, as on an odometer.
         carry = True
         for i in range(size):
-            while carry:
+            while bounded(carry, 2):
                 c = int(w[policy + i]) + 1
                 carry = c == t[first_choice + i + 1]
                 c = t[first_choice + i] if carry else c
-                while w[contender + c] <= 0.0 and c + 1 < t[first_choice + i + 1]:
+                while bounded(
+                    w[contender + c] <= 0.0 and c + 1 < t[first_choice + i + 1],
+                    t[first_choice + i + 1],
+                ):
                     c += 1
                 w[policy + i] = float(c)
                 if carry:

@@ -65,6 +65,7 @@ def swept_first(loop: Loop, precision: Precision) -> Loop:
         table=(*table, rounds, *sources),
         workspace=max(loop.workspace, table[Field.ROW] + Room.VECTORS * size),
         operations=loop.operations + operations,
+        worst=loop.most_operations + operations + rounds * (6 * size + 4),
     )
 
 

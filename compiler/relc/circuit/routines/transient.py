@@ -15,6 +15,7 @@ would pass its limit. A result is 0 only where it is exactly 0.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 
 from relc.circuit.graph import Circuit, Loop, Real
@@ -28,6 +29,7 @@ from relc.circuit.routines.basics import (
     NORMAL,
     Integers,
     Workspace,
+    bounded,
     larger,
     smaller,
 )
@@ -35,6 +37,7 @@ from relc.circuit.routines.linear import Equation, add_multiple
 
 TERMS = 10
 MOST_WORK = 5e9  # multiplications
+MOST_DOUBLINGS, MOST_STEPS = 1_000, 5_000_000  # more would pass HUGE, or lose the accuracy
 MOST_ALWAYS_SQUARED, MOST_SQUARED = 16, 400  # rows
 _TYPICAL_SQUARINGS, _TYPICAL_STEPS = 32, 1_000
 
@@ -59,9 +62,13 @@ def call(
     start: Sequence[Real],
     time: Real,
     wanted: int,
+    most_jumps: float,
     precision: Precision,
 ) -> tuple[list[Real], Real]:
-    """The value of the first `wanted` rows, and the growth of an underflow."""
+    """The value of the first `wanted` rows, and the growth of an underflow.
+
+    `most_jumps` bounds the time multiplied by the rate of leaving any row.
+    """
     size, columns = len(rows), [column for row in rows for column in row.inner]
     may_square = size <= MOST_SQUARED
     offsets = list(accumulate([len(columns), size, size, size, 1]))
@@ -75,11 +82,27 @@ def call(
     else:
         scratch = max(scratch, Walk.VECTORS * size + 1)
         loop = Loop("elapse", table, offsets[-1] + scratch, min(walking, squaring))
+    loop = replace(loop, worst=_worst(size, len(columns), min(most_jumps, HUGE)))
     weights = [weight for row in rows for weight in row.inner.values()]
     operands = [*(row.exit for row in rows), *(row.gain for row in rows), *start, time]
     slots = [*range(table[Span.VALUES], table[Span.VALUES] + wanted), table[Span.DURATION]]
     *values, growth = mixing.call(circuit, loop, weights, operands, slots, precision)
     return values, growth
+
+
+def _worst(size: int, arcs: int, jumps: float) -> int:
+    """The most operations that `square` or `elapse` takes."""
+    width, doublings = size + Extra.COLUMNS, int(8 * (jumps + size)).bit_length() + 1
+    terms = TERMS * (size * (width + 7) + arcs * (2 * width + 2) + 5)
+    squarings = doublings * (2 * size * width * (size + 1) + 2)
+    squaring = terms + squarings + 4 * size * width + arcs + 3
+    if size <= MOST_ALWAYS_SQUARED:
+        return squaring
+    # A weight underflows within forty deviations of the mean.
+    steps = 1.25 * min(1.02 * jumps + 1, MOST_WORK / (arcs + 3 * size)) + 2_000
+    walking = (int(min(steps, MOST_STEPS)) + 1) * (2 * arcs + 9 * size + 24)
+    choosing = 2 * arcs + 5 * doublings + 20
+    return choosing + max(walking, squaring * (size <= MOST_SQUARED))
 
 
 def leaving(t: Integers, at: int, w: Workspace, row: int) -> float:
@@ -100,7 +123,7 @@ def parts_of_span(t: Integers, at: int, w: Workspace, rate: float) -> float:
     """Into how many parts squaring cuts the span: a power of 2, or 0 if that is out of range."""
     least = 8.0 * (rate * w[t[at + Span.DURATION]] + float(t[at + Span.ROWS]))
     parts = 1.0 if least < HUGE else 0.0
-    while parts > 0.0 and parts < least:
+    while bounded(parts > 0.0 and parts < least, MOST_DOUBLINGS):
         parts *= 2.0
     return parts
 
@@ -173,7 +196,7 @@ def mark_positive(t: Integers, at: int, w: Workspace, marks: int) -> None:
     column = at + Span.ROW_ARCS + size + 1
     spreading = w[t[at + Span.DURATION]] > 0.0
     upwards = False
-    while spreading:
+    while bounded(spreading, size + 1):
         spreading = False
         for k in range(size):
             i = k if upwards else size - 1 - k
@@ -205,7 +228,7 @@ def square(t: Integers, at: int, w: Workspace) -> None:
             then = other
         normalise(w, now, size)
         covered = 1.0
-        while covered < parts:
+        while bounded(covered < parts, MOST_DOUBLINGS):
             square_once(w, now, then, size)
             covered *= 2.0
             other = now
@@ -225,16 +248,14 @@ def walk_once(t: Integers, at: int, w: Workspace, source: int, to: int, h: float
     column = at + Span.ROW_ARCS + size + 1
     gain = t[at + Span.GAINS]
     stays = t[at + Span.FREE] + Walk.STAYS * size
-    a = 0
     for i in range(size):
-        end = t[at + Span.ROW_ARCS + i + 1]
+        start = t[at + Span.ROW_ARCS + i]
+        last = t[at + Span.ROW_ARCS + i + 1] - 1
         total = w[gain + i]
-        while a + 1 < end:
+        for a in range(start, last, 2):
             total += w[a] * w[source + t[column + a]] + w[a + 1] * w[source + t[column + a + 1]]
-            a += 2
-        if a < end:
-            total += w[a] * w[source + t[column + a]]
-            a += 1
+        if (last - start) % 2 == 0:
+            total += w[last] * w[source + t[column + last]]
         w[to + i] = w[stays + i] * w[source + i] + h * total
 
 
@@ -262,7 +283,7 @@ def uniformise(t: Integers, at: int, w: Workspace) -> None:
     steps = 0.0
     share = 1.0  # of the latest step in the mean so far
     settled = False
-    while not settled and share >= NORMAL:
+    while bounded(not settled and share >= NORMAL, MOST_STEPS):
         walk_once(t, at, w, now, then, h)
         other = now
         now = then
@@ -302,7 +323,7 @@ def method(t: Integers, at: int, w: Workspace) -> int:
         walking = HUGE
     squaring = size * arcs * float(TERMS)
     parts = parts_of_span(t, at, w, fastest(t, at, w))
-    while parts > 1.0:
+    while bounded(parts > 1.0, MOST_DOUBLINGS):
         squaring += size * size * size
         parts *= 0.5
     if t[at + Span.MAY_SQUARE] > 0 and squaring <= smaller(2.0 * walking, MOST_WORK):

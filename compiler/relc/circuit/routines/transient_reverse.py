@@ -11,9 +11,11 @@ The seeds follow the operands. The derivatives gather after them, and then repla
 import math
 
 from relc.circuit.graph import Loop
-from relc.circuit.routines.basics import Integers, Workspace, larger
+from relc.circuit.routines.basics import Integers, Workspace, bounded, larger
 from relc.circuit.routines.linear import add_multiple
 from relc.circuit.routines.transient import (
+    MOST_DOUBLINGS,
+    MOST_STEPS,
     MOST_WORK,
     TERMS,
     Extra,
@@ -33,8 +35,6 @@ from relc.circuit.routines.transient import (
     walk_once,
 )
 
-_MOST_STEPS = 5e6
-
 
 def reversed_loop(loop: Loop, seeds: int) -> Loop:
     """`seeds` is the slot after the operands."""
@@ -43,7 +43,7 @@ def reversed_loop(loop: Loop, seeds: int) -> Loop:
     scratch = (2 * size * (size + Extra.COLUMNS) + (2 * size + 3) * size) * table[Span.MAY_SQUARE]
     if loop.routine == "elapse":
         # The far tail of a span can take some thousands of steps more than its mean.
-        stride = math.isqrt(int(min(_MOST_STEPS, MOST_WORK / (arcs + 3 * size))) + 10_000) + 1
+        stride = math.isqrt(int(min(MOST_STEPS, MOST_WORK / (arcs + 3 * size))) + 10_000) + 1
         scratch = max(scratch, (Walk.VECTORS + 2 * stride + 1) * size + 1)
     workspace, operations = table[Span.FREE] + scratch, 4 * loop.operations
     return Loop(f"{loop.routine}_back", tuple(table), workspace, operations, loop.mixture, True)
@@ -95,7 +95,7 @@ def square_back(t: Integers, at: int, w: Workspace) -> None:
         w[old + i] = 0.0
     k = TERMS
     covered = 1.0
-    while covered < parts:
+    while bounded(covered < parts, MOST_DOUBLINGS + TERMS):
         if k > 0:
             h = w[t[at + Span.DURATION]] / parts / float(k)
             weigh_rows(t, at, w, now, seeded)
@@ -165,7 +165,7 @@ def uniformise_back(t: Integers, at: int, w: Workspace) -> None:
     uniformise(t, at, w)
     steps = int(w[free + Walk.VECTORS * size])
     stride = 1
-    while stride * stride < steps:
+    while bounded(stride * stride < steps, MOST_STEPS):
         stride += 1
     near = marks + stride * size
     for step in range(steps):

@@ -1,5 +1,6 @@
 """Operators with a time bound: dx/dt = gain + Q x, over a span of time."""
 
+import math
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
@@ -47,8 +48,9 @@ def elapse(
         return dict(zip(wanted, map(circuit.const, values), strict=True)), ErrorBound(least=least)
     equations = [_equation(context, state, rows[state][0], place) for state in place]
     first = [floored(start[state]) for state in place]
+    jumps = _most(context, time) * max(_most_rate(context, row) for (row,) in rows.values())
     results, growth = transient.call(
-        circuit, equations, first, floored(time), len(wanted), context.precision
+        circuit, equations, first, floored(time), len(wanted), jumps, context.precision
     )
     context.passages.append(Passage(equations, first, time, results))
     context.require(circuit.less(ZERO, growth), _TOO_LONG)
@@ -57,6 +59,22 @@ def elapse(
     # A rate that has underflowed is wrong by the least number for each unit of time.
     bound = ErrorBound(damping, damping, circuit.add(ONE, time), operations)
     return dict(zip(wanted, results, strict=True)), bound
+
+
+def _most(context: Context, node: Real) -> float:
+    """A bound from the parameters' ranges, or else the largest number that a routine takes."""
+    value, bounds = context.circuit.constants.get(node), context.weights.bounds.get(node)
+    most = value if value is not None else bounds.high if bounds else math.inf
+    return min(max(approximately(most), 1e-300), float(context.precision.huge))
+
+
+def _most_rate(context: Context, row: Row) -> float:
+    return sum(
+        _most(context, factor) * approximately(context.numbers.fraction(coefficient))
+        for factor, vector in row.items()
+        for column, coefficient in vector.items()
+        if column >= LOSS
+    )
 
 
 def decay(context: Context, exponent: Expr) -> tuple[Real, Real]:

@@ -294,7 +294,8 @@ class Weights:
         circuit = self._circuit
         if node not in circuit.constants and not self._support.lossless(node):
             low, high = circuit.const(self._precision.normal), circuit.const(self._precision.huge)
-            in_range = circuit.between(low, circuit.magnitude(node), high)
+            size = self._size(node) if node in self.bounds else circuit.magnitude(node)
+            in_range = circuit.between(low, size, high)
             vanishes = circuit.negate(self._support.of(node))
             self._require(circuit.either(in_range, vanishes))
         return node
