@@ -31,19 +31,19 @@ static bool balancer_is_ieee(void) {
     static const double least = BALANCER_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
 static int balancer_compute(const balancer_params *in, balancer_results *out, double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(0.0 <= in->r1 && in->r1 <= 1.0)) {
+    if (!((0.0 <= in->r1) && (in->r1 <= 1.0))) {
         return BALANCER_RANGE_r1;
     }
-    if (!(0.0 <= in->r2 && in->r2 <= 1.0)) {
+    if (!((0.0 <= in->r2) && (in->r2 <= 1.0))) {
         return BALANCER_RANGE_r2;
     }
 
@@ -52,14 +52,14 @@ static int balancer_compute(const balancer_params *in, balancer_results *out, do
     const double not_r1 = 1.0 - in->r1;
 
     /* state Primary, line 14 */
-    const double value_Primary = in->r1 + in->r2 * not_r1;
+    const double value_Primary = in->r1 + (in->r2 * not_r1);
 
     /* state Enter, line 7 */
-    const double t1 = in->r1 < in->r2 ? in->r1 : in->r2;
-    const double value_Enter = value_Primary < t1 ? value_Primary : t1;
+    const double t1 = (in->r1 < in->r2) ? in->r1 : in->r2;
+    const double value_Enter = (value_Primary < t1) ? value_Primary : t1;
 
     /* requirement safe, line 17 */
-    const double safe_value = value_Enter > 1.0 ? 1.0 : value_Enter;
+    const double safe_value = (value_Enter > 1.0) ? 1.0 : value_Enter;
     out->safe.value = safe_value;
     out->safe.holds = safe_value >= 0.75;
 
@@ -68,11 +68,11 @@ static int balancer_compute(const balancer_params *in, balancer_results *out, do
 
     /* query best, line 19: Pmax=? [ F Success ] */
     /* state Enter, line 7 */
-    const double t2 = in->r1 > in->r2 ? in->r1 : in->r2;
-    const double value_Enter_2 = value_Primary > t2 ? value_Primary : t2;
+    const double t2 = (in->r1 > in->r2) ? in->r1 : in->r2;
+    const double value_Enter_2 = (value_Primary > t2) ? value_Primary : t2;
 
     /* query best, line 19 */
-    const double best_value = value_Enter_2 > 1.0 ? 1.0 : value_Enter_2;
+    const double best_value = (value_Enter_2 > 1.0) ? 1.0 : value_Enter_2;
     out->best.value = best_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
@@ -85,11 +85,11 @@ static int balancer_compute(const balancer_params *in, balancer_results *out, do
     /* few inputs come this far; logic tells an exact 0 from an underflow */
     const bool r1_is_positive = in->r1 > 0.0;
     const bool r2_is_positive = in->r2 > 0.0;
-    const bool t3 = r1_is_positive || (not_r1 > 0.0 && r2_is_positive);
-    if (!(safe_is_clear || (!(t3 && r1_is_positive && r2_is_positive) && value_Enter <= 0.0))) {
+    const bool t3 = r1_is_positive || ((not_r1 > 0.0) && r2_is_positive);
+    if (!(safe_is_clear || (!(t3 && r1_is_positive && r2_is_positive) && (value_Enter <= 0.0)))) {
         return BALANCER_UNDERFLOW;
     }
-    if (!(best_is_clear || (!(t3 || r1_is_positive || r2_is_positive) && value_Enter_2 <= 0.0))) {
+    if (!(best_is_clear || (!(t3 || r1_is_positive || r2_is_positive) && (value_Enter_2 <= 0.0)))) {
         return BALANCER_UNDERFLOW;
     }
     return BALANCER_OK;
@@ -98,7 +98,7 @@ static int balancer_compute(const balancer_params *in, balancer_results *out, do
 int balancer_evaluate(const balancer_params *in, balancer_results *out, balancer_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = balancer_is_ieee() ? balancer_compute(in, out, w) : BALANCER_ARITHMETIC;
-if (status > BALANCER_OK) {
+    if (status > BALANCER_OK) {
         out->safe.value = BALANCER_NAN;
         out->safe.holds = false;
         out->worst.value = BALANCER_NAN;

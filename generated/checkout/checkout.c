@@ -31,22 +31,22 @@ static bool checkout_is_ieee(void) {
     static const double least = CHECKOUT_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
 static int checkout_compute(const checkout_params *in, checkout_results *out, double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(0.0 <= in->buy && in->buy <= 1.0)) {
+    if (!((0.0 <= in->buy) && (in->buy <= 1.0))) {
         return CHECKOUT_RANGE_buy;
     }
-    if (!(0.0 <= in->provider && in->provider <= 1.0)) {
+    if (!((0.0 <= in->provider) && (in->provider <= 1.0))) {
         return CHECKOUT_RANGE_provider;
     }
-    if (!(0.0 <= in->again && in->again <= 1.0)) {
+    if (!((0.0 <= in->again) && (in->again <= 1.0))) {
         return CHECKOUT_RANGE_again;
     }
 
@@ -59,27 +59,27 @@ static int checkout_compute(const checkout_params *in, checkout_results *out, do
 
     /* state Pay, line 10 */
     const double t1 = not_provider * not_again;
-    const bool t2 = not_provider > 0.0 && not_again > 0.0;
-    const double leave_Pay = in->provider > 0.0 || t2 ? in->provider + t1 : 1.0;
+    const bool t2 = (not_provider > 0.0) && (not_again > 0.0);
+    const double leave_Pay = ((in->provider > 0.0) || t2) ? (in->provider + t1) : 1.0;
     const double value_Pay = t1
-        / (leave_Pay > CHECKOUT_LEAST_NORMAL ? leave_Pay : CHECKOUT_LEAST_NORMAL);
+        / ((leave_Pay > CHECKOUT_LEAST_NORMAL) ? leave_Pay : CHECKOUT_LEAST_NORMAL);
 
     /* state Cart, line 9 */
     const double value_Cart = in->buy * value_Pay;
 
     /* requirement few_lost, line 14 */
-    const double few_lost_value = value_Cart > 1.0 ? 1.0 : value_Cart;
+    const double few_lost_value = (value_Cart > 1.0) ? 1.0 : value_Cart;
     out->few_lost.value = few_lost_value;
     out->few_lost.holds = few_lost_value <= 0.01;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const bool few_lost_is_clear = leave_Pay * few_lost_value >= CHECKOUT_LEAST_NORMAL;
+    const bool few_lost_is_clear = (leave_Pay * few_lost_value) >= CHECKOUT_LEAST_NORMAL;
     if (few_lost_is_clear) {
         return CHECKOUT_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
-    if (!(few_lost_is_clear || (!(in->buy > 0.0 && t2) && value_Cart <= 0.0))) {
+    if (!(few_lost_is_clear || (!((in->buy > 0.0) && t2) && (value_Cart <= 0.0)))) {
         return CHECKOUT_UNDERFLOW;
     }
     return CHECKOUT_OK;
@@ -88,7 +88,7 @@ static int checkout_compute(const checkout_params *in, checkout_results *out, do
 int checkout_evaluate(const checkout_params *in, checkout_results *out, checkout_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = checkout_is_ieee() ? checkout_compute(in, out, w) : CHECKOUT_ARITHMETIC;
-if (status > CHECKOUT_OK) {
+    if (status > CHECKOUT_OK) {
         out->few_lost.value = CHECKOUT_NAN;
         out->few_lost.holds = false;
         out->ok = false;

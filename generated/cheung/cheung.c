@@ -37,7 +37,7 @@ static inline int cheung_outside(const double *values, int count, double high) {
 #if defined(__GNUC__) && (__GNUC__ >= 8)
 #pragma GCC unroll 8
 #endif
-    for (int i = 0; i < count - (count % 2); i++) {
+    for (int i = 0; i < (count - (count % 2)); i++) {
         value.real = values[i];
         signs |= (limit.bits - value.bits) | value.bits;
     }
@@ -62,9 +62,9 @@ static bool cheung_is_ieee(void) {
     static const double least = CHEUNG_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -89,7 +89,7 @@ static int cheung_compute(const cheung_params *in, cheung_results *out, double *
 
     /* state N9, line 16 */
     const double gain_N9 = 0.9 * in->r10 * in->r9;
-    const double exit_N9 = 1.0 - in->r9 + 0.9 * in->r9;
+    const double exit_N9 = 1.0 - in->r9 + (0.9 * in->r9);
 
     /* state N8, line 15 */
     const double gain_N8 = 0.75 * in->r10 * in->r8;
@@ -113,51 +113,54 @@ static int cheung_compute(const cheung_params *in, cheung_results *out, double *
 
     /* state N7, line 14 */
     const double t1 = N2_toward_N3 * N7_toward_N2;
-    const double t2 = N2_toward_N5 * N7_toward_N2 + in->r3 * t1;
-    const double t3 = N9_toward_N8 * N7_toward_N2 + N5_toward_N8 * t2;
-    const double t4 = 1.0 - in->r7 + exit_N9 * N7_toward_N2 + (1.0 - in->r2) * N7_toward_N2
-        + not_r3 * t1 + not_r5 * t2;
+    const double t2 = (N2_toward_N5 * N7_toward_N2) + (in->r3 * t1);
+    const double t3 = (N9_toward_N8 * N7_toward_N2) + (N5_toward_N8 * t2);
+    const double t4 = 1.0 - in->r7 + (exit_N9 * N7_toward_N2) + ((1.0 - in->r2) * N7_toward_N2)
+        + (not_r3 * t1) + (not_r5 * t2);
     const double leave_N7 = t3 + t4;
-    const double leave_N7_floored = leave_N7 > CHEUNG_LEAST_NORMAL ? leave_N7 : CHEUNG_LEAST_NORMAL;
+    const double leave_N7_floored = (leave_N7 > CHEUNG_LEAST_NORMAL) ? leave_N7
+        : CHEUNG_LEAST_NORMAL;
 
     /* state N4, line 11 */
     const double t5 = 0.3 * in->r6 * N4_toward_N6;
-    const double t6 = 0.4 * in->r4 + in->r3 * t5;
-    const double t7 = (t5 + N5_toward_N7 * t6) / leave_N7_floored;
-    const double t8 = 0.1 * in->r6 * N4_toward_N6 + N9_toward_N8 * t5 + N5_toward_N8 * t6 + t3 * t7;
-    const double t9 = 1.0 - in->r4 + (1.0 - in->r6) * N4_toward_N6 + exit_N9 * t5 + not_r3 * t5
-        + not_r5 * t6 + t4 * t7;
-    const double leave_N4 = (1.0 - in->r8 + 0.75 * in->r8) * t8 + t9;
+    const double t6 = (0.4 * in->r4) + (in->r3 * t5);
+    const double t7 = (t5 + (N5_toward_N7 * t6)) / leave_N7_floored;
+    const double t8 = (0.1 * in->r6 * N4_toward_N6) + (N9_toward_N8 * t5) + (N5_toward_N8 * t6)
+        + (t3 * t7);
+    const double t9 = 1.0 - in->r4 + ((1.0 - in->r6) * N4_toward_N6) + (exit_N9 * t5)
+        + (not_r3 * t5) + (not_r5 * t6) + (t4 * t7);
+    const double leave_N4 = ((1.0 - in->r8 + (0.75 * in->r8)) * t8) + t9;
 
     /* state N7, line 14 */
     const double t10 = gain_N9 * N7_toward_N2;
 
     /* state N4, line 11 */
-    const double value_N4 = (gain_N9 * t5 + t7 * t10 + gain_N8 * t8)
-        / (leave_N4 < CHEUNG_LEAST_NORMAL ? CHEUNG_LEAST_NORMAL : leave_N4);
+    const double value_N4 = ((gain_N9 * t5) + (t7 * t10) + (gain_N8 * t8))
+        / ((leave_N4 < CHEUNG_LEAST_NORMAL) ? CHEUNG_LEAST_NORMAL : leave_N4);
 
     /* state N8, line 15 */
-    const double t11 = gain_N8 + 0.25 * in->r8 * value_N4;
+    const double t11 = gain_N8 + (0.25 * in->r8 * value_N4);
 
     /* state N5, line 12 */
-    const double t12 = N5_toward_N7 * ((t10 + t3 * t11) / leave_N7_floored) + N5_toward_N8 * t11;
+    const double t12 = (N5_toward_N7 * ((t10 + (t3 * t11)) / leave_N7_floored))
+        + (N5_toward_N8 * t11);
 
     /* state N3, line 10 */
     const double value_N3 = in->r3 * t12;
 
     /* state N2, line 9 */
-    const double value_N2 = N2_toward_N3 * value_N3 + N2_toward_N5 * t12;
+    const double value_N2 = (N2_toward_N3 * value_N3) + (N2_toward_N5 * t12);
 
     /* state N1, line 8 */
-    const double value_N1 = in->r1 * (0.6 * value_N2 + 0.2 * value_N3 + 0.2 * value_N4);
+    const double value_N1 = in->r1 * ((0.6 * value_N2) + (0.2 * value_N3) + (0.2 * value_N4));
 
     /* requirement reliable, line 20 */
-    const double reliable_value = value_N1 > 1.0 ? 1.0 : value_N1;
+    const double reliable_value = (value_N1 > 1.0) ? 1.0 : value_N1;
     out->reliable.value = reliable_value;
     out->reliable.holds = reliable_value >= 0.8;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const bool reliable_is_clear = leave_N7 * leave_N4 * reliable_value >= CHEUNG_LEAST_NORMAL;
+    const bool reliable_is_clear = (leave_N7 * leave_N4 * reliable_value) >= CHEUNG_LEAST_NORMAL;
     if (reliable_is_clear) {
         return CHEUNG_OK;
     }
@@ -173,7 +176,7 @@ static int cheung_compute(const cheung_params *in, cheung_results *out, double *
     const bool r10_is_positive = in->r10 > 0.0;
     const bool t13 = r9_is_positive && r10_is_positive;
     const bool t14 = r8_is_positive && r10_is_positive;
-    const bool t15 = r4_is_positive && in->r6 > 0.0;
+    const bool t15 = r4_is_positive && (in->r6 > 0.0);
     const bool t16 = t15 || (r5_is_positive && (r4_is_positive || (r3_is_positive && t15)));
     const bool t17 = r7_is_positive && t13;
     const bool t18 = (t14 && t16) || (t13 && t15) || (t16 && t17);
@@ -183,9 +186,9 @@ static int cheung_compute(const cheung_params *in, cheung_results *out, double *
                 || (r5_is_positive && r2_is_positive && r7_is_positive)) && t19)))
         || (r5_is_positive && t19);
     const bool t21 = r3_is_positive && t20;
-    if (!(reliable_is_clear || (!(in->r1 > 0.0
+    if (!(reliable_is_clear || (!((in->r1 > 0.0)
                     && (t18 || t21 || (r2_is_positive && t21) || (r2_is_positive && t20)))
-                && value_N1 <= 0.0))) {
+                && (value_N1 <= 0.0)))) {
         return CHEUNG_UNDERFLOW;
     }
     return CHEUNG_OK;
@@ -194,7 +197,7 @@ static int cheung_compute(const cheung_params *in, cheung_results *out, double *
 int cheung_evaluate(const cheung_params *in, cheung_results *out, cheung_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = cheung_is_ieee() ? cheung_compute(in, out, w) : CHEUNG_ARITHMETIC;
-if (status > CHEUNG_OK) {
+    if (status > CHEUNG_OK) {
         out->reliable.value = CHEUNG_NAN;
         out->reliable.holds = false;
         out->ok = false;

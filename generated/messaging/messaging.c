@@ -31,28 +31,28 @@ static bool messaging_is_ieee(void) {
     static const double least = MESSAGING_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
 static int messaging_compute(const messaging_params *in, messaging_results *out, double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(0.0 <= in->x && in->x <= 1.0)) {
+    if (!((0.0 <= in->x) && (in->x <= 1.0))) {
         return MESSAGING_RANGE_x;
     }
-    if (!(0.0 <= in->y && in->y <= 1.0)) {
+    if (!((0.0 <= in->y) && (in->y <= 1.0))) {
         return MESSAGING_RANGE_y;
     }
-    if (!(0.0 <= in->z && in->z <= 1.0)) {
+    if (!((0.0 <= in->z) && (in->z <= 1.0))) {
         return MESSAGING_RANGE_z;
     }
 
     /* the arcs of state Login, line 11 */
     const double t1 = 1.0 - in->x - in->y;
-    const bool is_only_rounding = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
+    const bool is_only_rounding = (-4.440892098500626e-16 <= t1) && (t1 <= 4.440892098500626e-16);
     const double Login_to_Logout = is_only_rounding ? 0.0 : t1;
     if (!(Login_to_Logout >= 0.0)) {
         return MESSAGING_ARCS_Login;
@@ -65,7 +65,7 @@ static int messaging_compute(const messaging_params *in, messaging_results *out,
     /* state SendMsg, line 12 */
     const double t2 = 0.85 * not_z;
     const double leave_SendMsg = in->z + t2;
-    const double leave_SendMsg_floored = leave_SendMsg > MESSAGING_LEAST_NORMAL ? leave_SendMsg
+    const double leave_SendMsg_floored = (leave_SendMsg > MESSAGING_LEAST_NORMAL) ? leave_SendMsg
         : MESSAGING_LEAST_NORMAL;
     const double value_SendMsg = in->z / leave_SendMsg_floored;
 
@@ -73,7 +73,7 @@ static int messaging_compute(const messaging_params *in, messaging_results *out,
     const double value_Login = in->y * value_SendMsg;
 
     /* requirement R1, line 19 */
-    const double R1_value = value_Login > 1.0 ? 1.0 : value_Login;
+    const double R1_value = (value_Login > 1.0) ? 1.0 : value_Login;
     out->R1.value = R1_value;
     out->R1.holds = R1_value <= 0.001;
 
@@ -82,21 +82,21 @@ static int messaging_compute(const messaging_params *in, messaging_results *out,
     const double value_Login_2 = in->y * not_z;
 
     /* requirement R2, line 20 */
-    const double R2_value = value_Login_2 > 1.0 ? 1.0 : value_Login_2;
+    const double R2_value = (value_Login_2 > 1.0) ? 1.0 : value_Login_2;
     out->R2.value = R2_value;
     out->R2.holds = R2_value >= 0.001;
 
     /* requirement R3, line 21: P>=0.001 [ X Logout ] */
-    const double R3_value = Login_to_Logout > 1.0 ? 1.0 : Login_to_Logout;
+    const double R3_value = (Login_to_Logout > 1.0) ? 1.0 : Login_to_Logout;
     out->R3.value = R3_value;
     out->R3.holds = R3_value >= 0.001;
 
     /* requirement R4, line 22: P>=0.001 [ active U<=5 Logout ] */
     /* state Login, line 11 */
-    const double Login_within_5 = Login_to_Logout + not_z * (0.85 + 0.15 * t2) * in->y;
+    const double Login_within_5 = Login_to_Logout + (not_z * (0.85 + (0.15 * t2)) * in->y);
 
     /* requirement R4, line 22 */
-    const double R4_value = Login_within_5 > 1.0 ? 1.0 : Login_within_5;
+    const double R4_value = (Login_within_5 > 1.0) ? 1.0 : Login_within_5;
     out->R4.value = R4_value;
     out->R4.holds = R4_value >= 0.001;
 
@@ -105,35 +105,35 @@ static int messaging_compute(const messaging_params *in, messaging_results *out,
     const double value_SendMsg_2 = t2 / leave_SendMsg_floored;
 
     /* state Login, line 11 */
-    const double value_Login_3 = Login_to_Logout + in->y * value_SendMsg_2;
+    const double value_Login_3 = Login_to_Logout + (in->y * value_SendMsg_2);
 
     /* query logs_out, line 23 */
-    const double logs_out_value = value_Login_3 > 1.0 ? 1.0 : value_Login_3;
+    const double logs_out_value = (value_Login_3 > 1.0) ? 1.0 : value_Login_3;
     out->logs_out.value = logs_out_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const bool R1_is_clear = leave_SendMsg * R1_value >= MESSAGING_LEAST_NORMAL;
+    const bool R1_is_clear = (leave_SendMsg * R1_value) >= MESSAGING_LEAST_NORMAL;
     const bool R2_is_clear = R2_value >= MESSAGING_LEAST_NORMAL;
     const bool R4_is_clear = R4_value >= MESSAGING_LEAST_NORMAL;
-    const bool logs_out_is_clear = leave_SendMsg * logs_out_value >= MESSAGING_LEAST_NORMAL;
+    const bool logs_out_is_clear = (leave_SendMsg * logs_out_value) >= MESSAGING_LEAST_NORMAL;
     if (R1_is_clear && R2_is_clear && R4_is_clear && logs_out_is_clear) {
         return MESSAGING_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
     const bool y_is_positive = in->y > 0.0;
-    if (!(R1_is_clear || (!(y_is_positive && in->z > 0.0) && value_Login <= 0.0))) {
+    if (!(R1_is_clear || (!(y_is_positive && (in->z > 0.0)) && (value_Login <= 0.0)))) {
         return MESSAGING_UNDERFLOW;
     }
-    const bool t3 = y_is_positive && not_z > 0.0;
-    if (!(R2_is_clear || (!t3 && value_Login_2 <= 0.0))) {
+    const bool t3 = y_is_positive && (not_z > 0.0);
+    if (!(R2_is_clear || (!t3 && (value_Login_2 <= 0.0)))) {
         return MESSAGING_UNDERFLOW;
     }
     const bool t4 = !(!is_only_rounding || t3);
-    if (!(R4_is_clear || (t4 && Login_within_5 <= 0.0))) {
+    if (!(R4_is_clear || (t4 && (Login_within_5 <= 0.0)))) {
         return MESSAGING_UNDERFLOW;
     }
-    if (!(logs_out_is_clear || (t4 && value_Login_3 <= 0.0))) {
+    if (!(logs_out_is_clear || (t4 && (value_Login_3 <= 0.0)))) {
         return MESSAGING_UNDERFLOW;
     }
     return MESSAGING_OK;
@@ -143,7 +143,7 @@ int messaging_evaluate(const messaging_params *in, messaging_results *out,
         messaging_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = messaging_is_ieee() ? messaging_compute(in, out, w) : MESSAGING_ARITHMETIC;
-if (status > MESSAGING_OK) {
+    if (status > MESSAGING_OK) {
         out->R1.value = MESSAGING_NAN;
         out->R1.holds = false;
         out->R2.value = MESSAGING_NAN;

@@ -189,7 +189,7 @@ public final class Radio {
             y += y;
             n = -n - 1;
         }
-        for (int turn1 = 0; turn1 < 11 && n > 0; turn1++) {
+        for (int turn1 = 0; (turn1 < 11) && n > 0; turn1++) {
             if (n % 2 == 1) {
                 y *= factor;
                 n -= 1;

@@ -48,31 +48,31 @@ static bool radio_is_ieee(void) {
     static const double least = RADIO_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
 /* exp(x) - 1, for x within 1/2 of 0. */
 static double radio_near_zero(double x) {
     double z = x * x;
-    double odd = x * z * (0.030303030303030304 + z * 0.00012626262626262626);
+    double odd = x * z * (0.030303030303030304 + (z * 0.00012626262626262626));
     double even = z * (0.11363636363636363
-            + z * (0.0012626262626262627 + z * 1.5031265031265033e-06));
-    double rest = 0.5 * (x + odd) - even;
-    return x + (x * rest + odd) / (1.0 - rest);
+            + (z * (0.0012626262626262627 + (z * 1.5031265031265033e-06))));
+    double rest = (0.5 * (x + odd)) - even;
+    return x + (((x * rest) + odd) / (1.0 - rest));
 }
 
 /* exp(x). */
 static double radio_exponential(double x) {
-    if (!(x > -1400.0 && x < 1400.0)) {
-        return x < 0.0 ? 0.0 : x * RADIO_INFINITY;
+    if (!((x > -1400.0) && (x < 1400.0))) {
+        return (x < 0.0) ? 0.0 : (x * RADIO_INFINITY);
     }
-    double nearest = x * 1.4426950408889634 + 1.5 / RADIO_EPSILON - 1.5 / RADIO_EPSILON;
+    double nearest = (x * 1.4426950408889634) + (1.5 / RADIO_EPSILON) - (1.5 / RADIO_EPSILON);
     int_fast32_t n = (int_fast32_t)nearest;
-    double y = 1.0 + radio_near_zero(x - (double)n * 0.693359375
-            - (double)n * -0.00021219444005469057);
+    double y = 1.0 + radio_near_zero(x - ((double)n * 0.693359375)
+            - ((double)n * -0.00021219444005469057));
     double factor = 0.5;
     n = -n;
     if (n < 0) {
@@ -80,8 +80,8 @@ static double radio_exponential(double x) {
         y += y;
         n = -n - 1;
     }
-    for (int_fast32_t turn1 = 0; turn1 < 11 && n > 0; turn1++) {
-        if (n % 2 == 1) {
+    for (int_fast32_t turn1 = 0; (turn1 < 11) && (n > 0); turn1++) {
+        if ((n % 2) == 1) {
             y *= factor;
             n -= 1;
         }
@@ -94,36 +94,36 @@ static double radio_exponential(double x) {
 static int radio_compute(const radio_params *in, radio_results *out, double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(-120.0 <= in->rssi && in->rssi <= 0.0)) {
+    if (!((-120.0 <= in->rssi) && (in->rssi <= 0.0))) {
         return RADIO_RANGE_rssi;
     }
-    if (!(0.0 <= in->again && in->again <= 7.0)) {
+    if (!((0.0 <= in->again) && (in->again <= 7.0))) {
         return RADIO_RANGE_again;
     }
 
     /* again is a whole number */
     const bool again_bit2 = in->again > 3.5;
-    const double t1 = again_bit2 ? in->again - 4.0 : in->again;
+    const double t1 = again_bit2 ? (in->again - 4.0) : in->again;
     const bool again_bit1 = t1 > 1.5;
-    const double t2 = again_bit1 ? t1 - 2.0 : t1;
+    const double t2 = again_bit1 ? (t1 - 2.0) : t1;
     const bool again_bit0 = t2 > 0.5;
-    const double again_fraction = again_bit0 ? t2 - 1.0 : t2;
-    if (!(0.0 <= again_fraction && again_fraction <= 0.0)) {
+    const double again_fraction = again_bit0 ? (t2 - 1.0) : t2;
+    if (!((0.0 <= again_fraction) && (again_fraction <= 0.0))) {
         return RADIO_WHOLE_again;
     }
 
     /* requirement delivered, line 13: P<=1e-3 [ F Failure ] */
     /* the chance of failing of service Send, line 7 */
     const double t3 = radio_exponential(0.2 * (-100.0 - in->rssi));
-    const double t4 = t3 > 1.0 ? 1.0 : t3;
-    const double fails_Send = t4 < 0.001 ? 0.001 : t4;
+    const double t4 = (t3 > 1.0) ? 1.0 : t3;
+    const double fails_Send = (t4 < 0.001) ? 0.001 : t4;
 
     /* service Packet, line 8 */
     const double t5 = fails_Send * (again_bit0 ? fails_Send : 1.0);
     const double t6 = fails_Send * fails_Send;
     const double t7 = t5 * (again_bit1 ? t6 : 1.0);
-    const double fails_Packet = t7 * (again_bit2 ? t6 * t6 : 1.0);
-    const double Packet_to_Failure = fails_Packet > 1.0 ? 1.0 : fails_Packet;
+    const double fails_Packet = t7 * (again_bit2 ? (t6 * t6) : 1.0);
+    const double Packet_to_Failure = (fails_Packet > 1.0) ? 1.0 : fails_Packet;
 
     /* requirement delivered, line 13 */
     out->delivered.value = Packet_to_Failure;
@@ -133,8 +133,8 @@ static int radio_compute(const radio_params *in, radio_results *out, double *w) 
     /* service Packet, line 8 */
     const double t8 = 1.0 + fails_Send;
     const double value_Packet = 4.0
-        * (1.0 + fails_Send * (again_bit0 ? 1.0 : 0.0) + t5 * (again_bit1 ? t8 : 0.0)
-            + t7 * (again_bit2 ? t8 + t8 * t6 : 0.0));
+        * (1.0 + (fails_Send * (again_bit0 ? 1.0 : 0.0)) + (t5 * (again_bit1 ? t8 : 0.0))
+            + (t7 * (again_bit2 ? (t8 + (t8 * t6)) : 0.0)));
 
     /* query milliseconds, line 14 */
     out->milliseconds.value = value_Packet;
@@ -142,8 +142,8 @@ static int radio_compute(const radio_params *in, radio_results *out, double *w) 
     /* underflow cannot have harmed a value that is far above the least number */
     const bool delivered_is_clear = Packet_to_Failure >= RADIO_LEAST_NORMAL;
     const double t9 = 1.0 + value_Packet;
-    const bool milliseconds_is_clear = t9 < RADIO_HUGE
-        && 2.460446916289408e-308 * t9 <= value_Packet;
+    const bool milliseconds_is_clear = (t9 < RADIO_HUGE)
+        && ((2.460446916289408e-308 * t9) <= value_Packet);
     if (delivered_is_clear && milliseconds_is_clear) {
         return RADIO_OK;
     }
@@ -161,7 +161,7 @@ static int radio_compute(const radio_params *in, radio_results *out, double *w) 
 int radio_evaluate(const radio_params *in, radio_results *out, radio_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = radio_is_ieee() ? radio_compute(in, out, w) : RADIO_ARITHMETIC;
-if (status > RADIO_OK) {
+    if (status > RADIO_OK) {
         out->delivered.value = RADIO_NAN;
         out->delivered.holds = false;
         out->milliseconds.value = RADIO_NAN;

@@ -33,22 +33,22 @@ static bool retry_is_ieee(void) {
     static const double least = RETRY_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
 static int retry_compute(const retry_params *in, retry_results *out, double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(0.0 <= in->ok && in->ok <= 1.0)) {
+    if (!((0.0 <= in->ok) && (in->ok <= 1.0))) {
         return RETRY_RANGE_ok;
     }
-    if (!(0.0 <= in->persist && in->persist <= 1.0)) {
+    if (!((0.0 <= in->persist) && (in->persist <= 1.0))) {
         return RETRY_RANGE_persist;
     }
-    if (!(0.0 <= in->price && in->price <= 100.0)) {
+    if (!((0.0 <= in->price) && (in->price <= 100.0))) {
         return RETRY_RANGE_price;
     }
 
@@ -68,12 +68,12 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
     /* state Call, line 9 */
     const bool t2 = not_ok_is_positive && not_persist_is_positive;
     const bool t3 = ok_is_positive || t2;
-    const double leave_Call = t3 ? in->ok + not_ok * not_persist : 1.0;
+    const double leave_Call = t3 ? (in->ok + (not_ok * not_persist)) : 1.0;
 
     /* requirement cheap, line 15 */
     const double value_Call = t3
-        ? (in->price + not_ok * t1)
-        / (leave_Call > RETRY_LEAST_NORMAL ? leave_Call : RETRY_LEAST_NORMAL) : 0.0;
+        ? ((in->price + (not_ok * t1))
+            / ((leave_Call > RETRY_LEAST_NORMAL) ? leave_Call : RETRY_LEAST_NORMAL)) : 0.0;
     const double cheap_value = t3 ? value_Call : RETRY_INFINITY;
     out->cheap.value = cheap_value;
     out->cheap.holds = cheap_value <= 3.0;
@@ -89,13 +89,13 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
     const bool t5 = not_persist_is_positive || (persist_is_positive && t3);
     const double t6 = t5 ? not_persist : 1.0;
     const double t7 = t3 ? in->ok : 1.0;
-    const double t8 = t6 * (not_ok + t7) + in->persist * t7;
+    const double t8 = (t6 * (not_ok + t7)) + (in->persist * t7);
 
     /* query to_done, line 16 */
     const bool t9 = t2 || t4;
     const double value_Call_2 = t9 ? 0.0
-        : ((t3 ? in->price : 0.0) * (in->persist + t6) + not_ok * (t5 ? t1 : 0.0))
-        / (t8 < RETRY_LEAST_NORMAL ? RETRY_LEAST_NORMAL : t8);
+        : ((((t3 ? in->price : 0.0) * (in->persist + t6)) + (not_ok * (t5 ? t1 : 0.0)))
+            / ((t8 < RETRY_LEAST_NORMAL) ? RETRY_LEAST_NORMAL : t8));
     const double to_done_value = t9 ? RETRY_INFINITY : value_Call_2;
     out->to_done.value = to_done_value;
 
@@ -104,10 +104,10 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
     const double Wait_within_2 = in->ok * in->persist;
 
     /* state Call, line 9 */
-    const double Call_within_3 = in->ok + not_ok * Wait_within_2;
+    const double Call_within_3 = in->ok + (not_ok * Wait_within_2);
 
     /* query quick, line 17 */
-    const double quick_value = Call_within_3 > 1.0 ? 1.0 : Call_within_3;
+    const double quick_value = (Call_within_3 > 1.0) ? 1.0 : Call_within_3;
     out->quick.value = quick_value;
 
     /* query at_risk, line 18: P=? [ F (Wait & P>0.01 [ F GaveUp ]) ] */
@@ -115,35 +115,36 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
     const bool t10 = ok_is_positive && persist_is_positive;
 
     /* state Wait, line 10 */
-    const double leave_Wait = not_persist_is_positive || t10 ? not_persist + Wait_within_2 : 1.0;
+    const double leave_Wait = (not_persist_is_positive || t10) ? (not_persist + Wait_within_2)
+        : 1.0;
     const double value_Wait = not_persist
-        / (leave_Wait < RETRY_LEAST_NORMAL ? RETRY_LEAST_NORMAL : leave_Wait);
+        / ((leave_Wait < RETRY_LEAST_NORMAL) ? RETRY_LEAST_NORMAL : leave_Wait);
 
     /* query at_risk, line 18 */
-    const bool t11 = (value_Wait > 1.0 ? 1.0 : value_Wait) > 0.01;
+    const bool t11 = ((value_Wait > 1.0) ? 1.0 : value_Wait) > 0.01;
     const double gain_Wait = t11 ? 1.0 : 0.0;
 
     /* state Call, line 9 */
-    const double leave_Call_2 = ok_is_positive
-        || (not_ok_is_positive && (t11 || (not_persist_is_positive && !t11)))
-        ? in->ok + not_ok * ((t11 ? 0.0 : not_persist) + gain_Wait) : 1.0;
+    const double leave_Call_2 = (ok_is_positive
+            || (not_ok_is_positive && (t11 || (not_persist_is_positive && !t11))))
+        ? (in->ok + (not_ok * ((t11 ? 0.0 : not_persist) + gain_Wait))) : 1.0;
     const double value_Call_3 = not_ok * gain_Wait
-        / (leave_Call_2 < RETRY_LEAST_NORMAL ? RETRY_LEAST_NORMAL : leave_Call_2);
+        / ((leave_Call_2 < RETRY_LEAST_NORMAL) ? RETRY_LEAST_NORMAL : leave_Call_2);
 
     /* query at_risk, line 18 */
-    const double at_risk_value = value_Call_3 > 1.0 ? 1.0 : value_Call_3;
+    const double at_risk_value = (value_Call_3 > 1.0) ? 1.0 : value_Call_3;
     out->at_risk.value = at_risk_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
     const double t12 = in->price + value_Call + 1.0;
     const bool cheap_is_clear = t4
-        || (t12 < RETRY_HUGE && RETRY_LEAST_NORMAL * t12 <= leave_Call * cheap_value);
+        || ((t12 < RETRY_HUGE) && ((RETRY_LEAST_NORMAL * t12) <= (leave_Call * cheap_value)));
     const double t13 = in->price + value_Call_2 + 1.0;
     const bool to_done_is_clear = t9
-        || (t13 < RETRY_HUGE && RETRY_LEAST_NORMAL * t13 <= t8 * to_done_value);
+        || ((t13 < RETRY_HUGE) && ((RETRY_LEAST_NORMAL * t13) <= (t8 * to_done_value)));
     const bool quick_is_clear = quick_value >= RETRY_LEAST_NORMAL;
-    const bool at_risk_is_clear = 0.01 * leave_Wait >= RETRY_LEAST_NORMAL;
-    const bool at_risk_is_clear_2 = leave_Call_2 * at_risk_value >= RETRY_LEAST_NORMAL;
+    const bool at_risk_is_clear = (0.01 * leave_Wait) >= RETRY_LEAST_NORMAL;
+    const bool at_risk_is_clear_2 = (leave_Call_2 * at_risk_value) >= RETRY_LEAST_NORMAL;
     if (cheap_is_clear && to_done_is_clear && quick_is_clear && at_risk_is_clear
             && at_risk_is_clear_2) {
         return RETRY_OK;
@@ -152,24 +153,24 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
     const bool price_is_positive = in->price > 0.0;
     if (!((!(t3 && (price_is_positive || (not_ok_is_positive && persist_is_positive)))
-                && value_Call <= 0.0) || cheap_is_clear)) {
+                && (value_Call <= 0.0)) || cheap_is_clear)) {
         return RETRY_UNDERFLOW;
     }
     const bool t14 = !(((t3 && price_is_positive
                 && (persist_is_positive || not_persist_is_positive || !t5))
                 || (not_ok_is_positive && persist_is_positive && t5)) && !t9)
-        && value_Call_2 <= 0.0;
+        && (value_Call_2 <= 0.0);
     if (!(t14 || to_done_is_clear)) {
         return RETRY_UNDERFLOW;
     }
     if (!(quick_is_clear || (!(ok_is_positive || (not_ok_is_positive && t10))
-                && Call_within_3 <= 0.0))) {
+                && (Call_within_3 <= 0.0)))) {
         return RETRY_UNDERFLOW;
     }
-    if (!(at_risk_is_clear || (!not_persist_is_positive && value_Wait <= 0.0))) {
+    if (!(at_risk_is_clear || (!not_persist_is_positive && (value_Wait <= 0.0)))) {
         return RETRY_UNDERFLOW;
     }
-    if (!(at_risk_is_clear_2 || (!(not_ok_is_positive && t11) && value_Call_3 <= 0.0))) {
+    if (!(at_risk_is_clear_2 || (!(not_ok_is_positive && t11) && (value_Call_3 <= 0.0)))) {
         return RETRY_UNDERFLOW;
     }
     return RETRY_OK;
@@ -178,7 +179,7 @@ static int retry_compute(const retry_params *in, retry_results *out, double *w) 
 int retry_evaluate(const retry_params *in, retry_results *out, retry_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = retry_is_ieee() ? retry_compute(in, out, w) : RETRY_ARITHMETIC;
-if (status > RETRY_OK) {
+    if (status > RETRY_OK) {
         out->cheap.value = RETRY_NAN;
         out->cheap.holds = false;
         out->to_done.value = RETRY_NAN;

@@ -37,7 +37,7 @@ static inline int shop_outside(const double *values, int count, double high) {
 #if defined(__GNUC__) && (__GNUC__ >= 8)
 #pragma GCC unroll 8
 #endif
-    for (int i = 0; i < count - (count % 2); i++) {
+    for (int i = 0; i < (count - (count % 2)); i++) {
         value.real = values[i];
         signs |= (limit.bits - value.bits) | value.bits;
     }
@@ -62,9 +62,9 @@ static bool shop_is_ieee(void) {
     static const double least = SHOP_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -79,18 +79,18 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
             return SHOP_RANGE_f_catalog + bad;
         }
     }
-    if (!(0.0 <= in->again && in->again <= 5.0)) {
+    if (!((0.0 <= in->again) && (in->again <= 5.0))) {
         return SHOP_RANGE_again;
     }
 
     /* again is a whole number */
     const bool again_bit2 = in->again > 3.5;
-    const double t1 = again_bit2 ? in->again - 4.0 : in->again;
+    const double t1 = again_bit2 ? (in->again - 4.0) : in->again;
     const bool again_bit1 = t1 > 1.5;
-    const double t2 = again_bit1 ? t1 - 2.0 : t1;
+    const double t2 = again_bit1 ? (t1 - 2.0) : t1;
     const bool again_bit0 = t2 > 0.5;
-    const double again_fraction = again_bit0 ? t2 - 1.0 : t2;
-    if (!(0.0 <= again_fraction && again_fraction <= 0.0)) {
+    const double again_fraction = again_bit0 ? (t2 - 1.0) : t2;
+    if (!((0.0 <= again_fraction) && (again_fraction <= 0.0))) {
         return SHOP_WHOLE_again;
     }
 
@@ -117,57 +117,59 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
     const double t6 = in->f_catalog * in->f_catalog;
     const double t7 = t4 * (again_bit1 ? t6 : 1.0);
     const double t8 = not_f_catalog
-        * (1.0 + in->f_catalog * t3 + t4 * (again_bit1 ? t5 : 0.0)
-            + t7 * (again_bit2 ? t5 + t5 * t6 : 0.0));
+        * (1.0 + (in->f_catalog * t3) + (t4 * (again_bit1 ? t5 : 0.0))
+            + (t7 * (again_bit2 ? (t5 + (t5 * t6)) : 0.0)));
 
     /* service Store, line 10 */
     const double t9 = not_f_store * not_f_store;
     const double t10 = in->f_store * not_f_store;
     const double t11 = in->f_store + t10;
-    const double works_Store_if_all_up = not_f_store * (not_f_store + t10) + in->f_store * t9;
-    const double fails_Store_if_all_up = in->f_store * in->f_store * not_f_store
-        + in->f_store * t11;
+    const double works_Store_if_all_up = (not_f_store * (not_f_store + t10)) + (in->f_store * t9);
+    const double fails_Store_if_all_up = (in->f_store * in->f_store * not_f_store)
+        + (in->f_store * t11);
 
     /* service Cart, line 12 */
     const double works_Cart_if_all_up = not_f_cart * works_Store_if_all_up;
-    const double fails_Cart_if_all_up = in->f_cart + not_f_cart * fails_Store_if_all_up;
-    const double t12 = in->f_cart + not_f_cart * t11;
+    const double fails_Cart_if_all_up = in->f_cart + (not_f_cart * fails_Store_if_all_up);
+    const double t12 = in->f_cart + (not_f_cart * t11);
 
     /* service Browse, line 19 */
     const double t13 = fails_Cart_if_all_up * (again_bit0 ? fails_Cart_if_all_up : 1.0);
     const double t14 = 1.0 + fails_Cart_if_all_up;
     const double t15 = fails_Cart_if_all_up * fails_Cart_if_all_up;
     const double t16 = t13 * (again_bit1 ? t15 : 1.0);
-    const double t17 = 1.0 + t3 * fails_Cart_if_all_up + t13 * (again_bit1 ? t14 : 0.0)
-        + t16 * (again_bit2 ? t14 + t14 * t15 : 0.0);
+    const double t17 = 1.0 + (t3 * fails_Cart_if_all_up) + (t13 * (again_bit1 ? t14 : 0.0))
+        + (t16 * (again_bit2 ? (t14 + (t14 * t15)) : 0.0));
     const double t18 = t12 * (again_bit0 ? t12 : 1.0);
     const double t19 = 1.0 + t12;
     const double t20 = t12 * t12;
     const double t21 = t18 * (again_bit1 ? t20 : 1.0);
-    const double t22 = 1.0 + t3 * t12 + t18 * (again_bit1 ? t19 : 0.0)
-        + t21 * (again_bit2 ? t19 + t19 * t20 : 0.0);
-    const double t23 = t21 * (again_bit2 ? t20 * t20 : 1.0);
+    const double t22 = 1.0 + (t3 * t12) + (t18 * (again_bit1 ? t19 : 0.0))
+        + (t21 * (again_bit2 ? (t19 + (t19 * t20)) : 0.0));
+    const double t23 = t21 * (again_bit2 ? (t20 * t20) : 1.0);
     const double t24 = not_f_cart * t9 * t22;
     const double t25 = not_d_store * t24;
-    const double t26 = in->d_store + not_d_store * t23;
-    const double t27 = not_d_store
-        * (not_d_store * (works_Cart_if_all_up * t17 * not_d_store + in->d_store * t24)
-            + in->d_store * t25) + not_d_store * t25 * in->d_store;
-    const double t28 = not_d_store
-        * (not_d_store * (t16 * (again_bit2 ? t15 * t15 : 1.0) * not_d_store + in->d_store * t23)
-            + in->d_store * t26) + in->d_store * (in->d_store + not_d_store * t26);
+    const double t26 = in->d_store + (not_d_store * t23);
+    const double t27 = (not_d_store
+            * ((not_d_store * ((works_Cart_if_all_up * t17 * not_d_store) + (in->d_store * t24)))
+                + (in->d_store * t25))) + (not_d_store * t25 * in->d_store);
+    const double t28 = (not_d_store
+            * ((not_d_store * ((t16 * (again_bit2 ? (t15 * t15) : 1.0) * not_d_store)
+                + (in->d_store * t23))) + (in->d_store * t26)))
+        + (in->d_store * (in->d_store + (not_d_store * t26)));
     const double t29 = in->f_currency * (again_bit0 ? in->f_currency : 1.0);
     const double t30 = 1.0 + in->f_currency;
     const double t31 = in->f_currency * in->f_currency;
     const double t32 = t29 * (again_bit1 ? t31 : 1.0);
     const double t33 = (1.0 - in->f_currency)
-        * (1.0 + in->f_currency * t3 + t29 * (again_bit1 ? t30 : 0.0)
-            + t32 * (again_bit2 ? t30 + t30 * t31 : 0.0));
+        * (1.0 + (in->f_currency * t3) + (t29 * (again_bit1 ? t30 : 0.0))
+            + (t32 * (again_bit2 ? (t30 + (t30 * t31)) : 0.0)));
     const double t34 = 1.0 + t33;
     const double fails_Browse = in->d_zone
-        + not_d_zone * (t7 * (again_bit2 ? t6 * t6 : 1.0) + t8 * t28)
-        + t8 * t27 * not_d_zone * (t32 * (again_bit2 ? t31 * t31 : 1.0) * (t34 + t33 * t33 * t34));
-    const double Browse_to_Failure = fails_Browse > 1.0 ? 1.0 : fails_Browse;
+        + (not_d_zone * ((t7 * (again_bit2 ? (t6 * t6) : 1.0)) + (t8 * t28)))
+        + (t8 * t27 * not_d_zone
+            * (t32 * (again_bit2 ? (t31 * t31) : 1.0) * (t34 + (t33 * t33 * t34))));
+    const double Browse_to_Failure = (fails_Browse > 1.0) ? 1.0 : fails_Browse;
 
     /* requirement browsing, line 32 */
     out->browsing.value = Browse_to_Failure;
@@ -179,17 +181,17 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
 
     /* service Order, line 23 */
     const double t35 = not_d_zone * t27;
-    const double t36 = in->d_card + in->f_card * in->f_card * not_d_card;
-    const double fails_Order = in->d_zone + not_d_zone * t28 + in->f_wallet * t36 * t35;
-    const double Order_to_Failure = fails_Order > 1.0 ? 1.0 : fails_Order;
+    const double t36 = in->d_card + (in->f_card * in->f_card * not_d_card);
+    const double fails_Order = in->d_zone + (not_d_zone * t28) + (in->f_wallet * t36 * t35);
+    const double Order_to_Failure = (fails_Order > 1.0) ? 1.0 : fails_Order;
 
     /* requirement ordering, line 33 */
     out->ordering.value = Order_to_Failure;
     out->ordering.holds = Order_to_Failure <= 0.001;
 
     /* query lost, line 34: P=? [ F Failure ] */
-    const double t37 = 0.9 * Browse_to_Failure + 0.1 * Order_to_Failure;
-    const double lost_value = t37 > 1.0 ? 1.0 : t37;
+    const double t37 = (0.9 * Browse_to_Failure) + (0.1 * Order_to_Failure);
+    const double lost_value = (t37 > 1.0) ? 1.0 : t37;
     out->lost.value = lost_value;
 
     /* query cost, line 35: R{cents}=? [ F (Success | Failure) ] */
@@ -202,13 +204,13 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
     /* service Order, line 23 */
     const double t40 = t22 * t39;
     const double t41 = (1.0 + in->again) * t39 * in->d_store;
-    const double t42 = not_d_store * t40 + t41;
-    const double t43 = not_d_store
-        * (not_d_store * (t17 * t39 * not_d_store + in->d_store * t40) + in->d_store * t42)
-        + in->d_store * (t41 + not_d_store * t42);
-    const double t44 = 2.0 * t38 * not_d_card + 4.0 * in->d_card + 5.0 * t36
-        + 0.08 * ((1.0 - in->f_card) * t38 * not_d_card + (1.0 - in->f_wallet) * t36);
-    const double value_Order = not_d_zone * t43 + t35 * t44;
+    const double t42 = (not_d_store * t40) + t41;
+    const double t43 = (not_d_store
+            * ((not_d_store * ((t17 * t39 * not_d_store) + (in->d_store * t40)))
+                + (in->d_store * t42))) + (in->d_store * (t41 + (not_d_store * t42)));
+    const double t44 = (2.0 * t38 * not_d_card) + (4.0 * in->d_card) + (5.0 * t36)
+        + (0.08 * (((1.0 - in->f_card) * t38 * not_d_card) + ((1.0 - in->f_wallet) * t36)));
+    const double value_Order = (not_d_zone * t43) + (t35 * t44);
 
     /* query cost, line 35 */
     out->cost.value = value_Order;
@@ -218,7 +220,7 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
     const bool ordering_is_clear = Order_to_Failure >= 9.65898337619637e-308;
     const bool lost_is_clear = lost_value >= 1.255667838905528e-307;
     const double t45 = 1.0 + value_Order;
-    const bool cost_is_clear = t45 < SHOP_HUGE && 3.06622080465536e-306 * t45 <= value_Order;
+    const bool cost_is_clear = (t45 < SHOP_HUGE) && ((3.06622080465536e-306 * t45) <= value_Order);
     if (browsing_is_clear && ordering_is_clear && lost_is_clear && cost_is_clear) {
         return SHOP_OK;
     }
@@ -234,21 +236,21 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
     const bool t46 = not_d_zone_is_positive && not_f_catalog_is_positive;
     const bool t47 = not_f_cart_is_positive && not_d_zone_is_positive && not_f_store_is_positive
         && not_d_store_is_positive;
-    const bool t48 = in->f_cart > 0.0
+    const bool t48 = (in->f_cart > 0.0)
         || (not_f_cart_is_positive
             && (d_zone_is_positive || (not_d_zone_is_positive
-                && (d_store_is_positive || (in->f_store > 0.0 && not_d_store_is_positive)))));
-    const bool t49 = in->f_catalog > 0.0 || (d_zone_is_positive && not_f_catalog_is_positive)
-        || (t46 && t48) || (in->f_currency > 0.0 && t46 && t47);
-    if (!(browsing_is_clear || (!t49 && Browse_to_Failure <= 0.0))) {
+                && (d_store_is_positive || ((in->f_store > 0.0) && not_d_store_is_positive)))));
+    const bool t49 = (in->f_catalog > 0.0) || (d_zone_is_positive && not_f_catalog_is_positive)
+        || (t46 && t48) || ((in->f_currency > 0.0) && t46 && t47);
+    if (!(browsing_is_clear || (!t49 && (Browse_to_Failure <= 0.0)))) {
         return SHOP_UNDERFLOW;
     }
-    const bool t50 = t48 || (t47 && in->f_wallet > 0.0
-            && (in->d_card > 0.0 || (in->f_card > 0.0 && not_d_card > 0.0)));
-    if (!(ordering_is_clear || (!t50 && Order_to_Failure <= 0.0))) {
+    const bool t50 = t48 || (t47 && (in->f_wallet > 0.0)
+            && ((in->d_card > 0.0) || ((in->f_card > 0.0) && (not_d_card > 0.0))));
+    if (!(ordering_is_clear || (!t50 && (Order_to_Failure <= 0.0)))) {
         return SHOP_UNDERFLOW;
     }
-    if (!(lost_is_clear || (!(t49 || t50) && t37 <= 0.0))) {
+    if (!(lost_is_clear || (!(t49 || t50) && (t37 <= 0.0)))) {
         return SHOP_UNDERFLOW;
     }
     const bool t51 = not_f_store_is_positive && not_f_cart_is_positive;
@@ -263,7 +265,7 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
         || (not_d_zone_is_positive
             && ((not_d_store_is_positive && (t56 || (d_store_is_positive && t55)))
                 || (d_store_is_positive && (t54 || t56))));
-    if (!(cost_is_clear || (!t57 && value_Order <= 0.0))) {
+    if (!(cost_is_clear || (!t57 && (value_Order <= 0.0)))) {
         return SHOP_UNDERFLOW;
     }
     return SHOP_OK;
@@ -272,7 +274,7 @@ static int shop_compute(const shop_params *in, shop_results *out, double *w) {
 int shop_evaluate(const shop_params *in, shop_results *out, shop_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = shop_is_ieee() ? shop_compute(in, out, w) : SHOP_ARITHMETIC;
-if (status > SHOP_OK) {
+    if (status > SHOP_OK) {
         out->browsing.value = SHOP_NAN;
         out->browsing.holds = false;
         out->ordering.value = SHOP_NAN;

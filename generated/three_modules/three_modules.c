@@ -32,9 +32,9 @@ static bool three_modules_is_ieee(void) {
     static const double least = THREE_MODULES_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -42,25 +42,25 @@ static int three_modules_compute(const three_modules_params *in, three_modules_r
         double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(0.0 <= in->rA && in->rA <= 1.0)) {
+    if (!((0.0 <= in->rA) && (in->rA <= 1.0))) {
         return THREE_MODULES_RANGE_rA;
     }
-    if (!(0.0 <= in->rB && in->rB <= 1.0)) {
+    if (!((0.0 <= in->rB) && (in->rB <= 1.0))) {
         return THREE_MODULES_RANGE_rB;
     }
-    if (!(0.0 <= in->rC && in->rC <= 1.0)) {
+    if (!((0.0 <= in->rC) && (in->rC <= 1.0))) {
         return THREE_MODULES_RANGE_rC;
     }
-    if (!(0.0 <= in->inA && in->inA <= 1.0)) {
+    if (!((0.0 <= in->inA) && (in->inA <= 1.0))) {
         return THREE_MODULES_RANGE_inA;
     }
-    if (!(0.0 <= in->inB && in->inB <= 1.0)) {
+    if (!((0.0 <= in->inB) && (in->inB <= 1.0))) {
         return THREE_MODULES_RANGE_inB;
     }
 
     /* the arcs of the initial distribution, line 7 */
     const double t1 = 1.0 - in->inA - in->inB;
-    const bool is_only_rounding = -4.440892098500626e-16 <= t1 && t1 <= 4.440892098500626e-16;
+    const bool is_only_rounding = (-4.440892098500626e-16 <= t1) && (t1 <= 4.440892098500626e-16);
     const double t2 = is_only_rounding ? 0.0 : t1;
     if (!(t2 >= 0.0)) {
         return THREE_MODULES_ARCS_initial;
@@ -85,50 +85,50 @@ static int three_modules_compute(const three_modules_params *in, three_modules_r
 
     /* state C, line 10 */
     const double leave_C = exit_C + C_toward_A;
-    const double leave_C_floored = leave_C > THREE_MODULES_LEAST_NORMAL ? leave_C
+    const double leave_C_floored = (leave_C > THREE_MODULES_LEAST_NORMAL) ? leave_C
         : THREE_MODULES_LEAST_NORMAL;
 
     /* state A, line 8 */
     const double leave_A = not_rA + A_toward_B;
-    const double leave_A_floored = leave_A < THREE_MODULES_LEAST_NORMAL
+    const double leave_A_floored = (leave_A < THREE_MODULES_LEAST_NORMAL)
         ? THREE_MODULES_LEAST_NORMAL : leave_A;
 
     /* state B, line 9 */
     const double t3 = 0.02 * in->rB / leave_C_floored;
-    const double leave_B = 1.0 - in->rB + gain_B + exit_C * t3
-        + not_rA * ((0.07 * in->rB + C_toward_A * t3) / leave_A_floored);
-    const double value_B = (gain_B + gain_C * t3)
-        / (leave_B < THREE_MODULES_LEAST_NORMAL ? THREE_MODULES_LEAST_NORMAL : leave_B);
+    const double leave_B = 1.0 - in->rB + gain_B + (exit_C * t3)
+        + (not_rA * (((0.07 * in->rB) + (C_toward_A * t3)) / leave_A_floored));
+    const double value_B = (gain_B + (gain_C * t3))
+        / ((leave_B < THREE_MODULES_LEAST_NORMAL) ? THREE_MODULES_LEAST_NORMAL : leave_B);
 
     /* state A, line 8 */
     const double value_A = A_toward_B * value_B / leave_A_floored;
 
     /* state C, line 10 */
-    const double value_C = (gain_C + C_toward_A * value_A) / leave_C_floored;
+    const double value_C = (gain_C + (C_toward_A * value_A)) / leave_C_floored;
 
     /* query now, line 13 */
-    const double t4 = in->inA * value_A + in->inB * value_B + t2 * value_C;
-    const double now_value = t4 > 1.0 ? 1.0 : t4;
+    const double t4 = (in->inA * value_A) + (in->inB * value_B) + (t2 * value_C);
+    const double now_value = (t4 > 1.0) ? 1.0 : t4;
     out->now.value = now_value;
 
     /* query from_a, line 14: P=? [ F Success ] */
-    const double from_a_value = value_A > 1.0 ? 1.0 : value_A;
+    const double from_a_value = (value_A > 1.0) ? 1.0 : value_A;
     out->from_a.value = from_a_value;
 
     /* query from_b, line 15: P=? [ F Success ] */
-    const double from_b_value = value_B > 1.0 ? 1.0 : value_B;
+    const double from_b_value = (value_B > 1.0) ? 1.0 : value_B;
     out->from_b.value = from_b_value;
 
     /* query from_c, line 16: P=? [ F Success ] */
-    const double from_c_value = value_C > 1.0 ? 1.0 : value_C;
+    const double from_c_value = (value_C > 1.0) ? 1.0 : value_C;
     out->from_c.value = from_c_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
     const double t5 = leave_C * leave_A * leave_B;
-    const bool now_is_clear = t5 * now_value >= THREE_MODULES_LEAST_NORMAL;
-    const bool from_a_is_clear = t5 * from_a_value >= THREE_MODULES_LEAST_NORMAL;
-    const bool from_b_is_clear = t5 * from_b_value >= THREE_MODULES_LEAST_NORMAL;
-    const bool from_c_is_clear = t5 * from_c_value >= THREE_MODULES_LEAST_NORMAL;
+    const bool now_is_clear = (t5 * now_value) >= THREE_MODULES_LEAST_NORMAL;
+    const bool from_a_is_clear = (t5 * from_a_value) >= THREE_MODULES_LEAST_NORMAL;
+    const bool from_b_is_clear = (t5 * from_b_value) >= THREE_MODULES_LEAST_NORMAL;
+    const bool from_c_is_clear = (t5 * from_c_value) >= THREE_MODULES_LEAST_NORMAL;
     if (now_is_clear && from_a_is_clear && from_b_is_clear && from_c_is_clear) {
         return THREE_MODULES_OK;
     }
@@ -136,20 +136,20 @@ static int three_modules_compute(const three_modules_params *in, three_modules_r
     /* few inputs come this far; logic tells an exact 0 from an underflow */
     const bool rB_is_positive = in->rB > 0.0;
     const bool rC_is_positive = in->rC > 0.0;
-    const bool t6 = in->rA > 0.0 && rB_is_positive;
+    const bool t6 = (in->rA > 0.0) && rB_is_positive;
     const bool t7 = now_is_clear
-        || (!((!is_only_rounding && rC_is_positive) || (in->inA > 0.0 && t6)
-                || (in->inB > 0.0 && rB_is_positive)) && t4 <= 0.0);
+        || (!((!is_only_rounding && rC_is_positive) || ((in->inA > 0.0) && t6)
+                || ((in->inB > 0.0) && rB_is_positive)) && (t4 <= 0.0));
     if (!t7) {
         return THREE_MODULES_UNDERFLOW;
     }
-    if (!(from_a_is_clear || (!t6 && value_A <= 0.0))) {
+    if (!(from_a_is_clear || (!t6 && (value_A <= 0.0)))) {
         return THREE_MODULES_UNDERFLOW;
     }
-    if (!(from_b_is_clear || (!rB_is_positive && value_B <= 0.0))) {
+    if (!(from_b_is_clear || (!rB_is_positive && (value_B <= 0.0)))) {
         return THREE_MODULES_UNDERFLOW;
     }
-    if (!(from_c_is_clear || (!rC_is_positive && value_C <= 0.0))) {
+    if (!(from_c_is_clear || (!rC_is_positive && (value_C <= 0.0)))) {
         return THREE_MODULES_UNDERFLOW;
     }
     return THREE_MODULES_OK;
@@ -160,7 +160,7 @@ int three_modules_evaluate(const three_modules_params *in, three_modules_results
     double *w = (work != NULL) ? work->slots : NULL;
     int status = three_modules_is_ieee() ? three_modules_compute(in, out, w)
         : THREE_MODULES_ARITHMETIC;
-if (status > THREE_MODULES_OK) {
+    if (status > THREE_MODULES_OK) {
         out->now.value = THREE_MODULES_NAN;
         out->now.holds = false;
         out->from_a.value = THREE_MODULES_NAN;

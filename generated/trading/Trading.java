@@ -430,10 +430,10 @@ public final class Trading {
         }
         boolean shrinking = true;
         boolean upwards = true;
-        for (int turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
+        for (int turn1 = 0; (turn1 < size + 1) && shrinking; turn1++) {
             shrinking = false;
             boolean changing = true;
-            for (int turn2 = 0; turn2 < size + 1 && changing; turn2++) {
+            for (int turn2 = 0; (turn2 < size + 1) && changing; turn2++) {
                 changing = false;
                 upwards = !upwards;
                 for (int k = 0; k < size; k++) {
@@ -647,7 +647,7 @@ public final class Trading {
         double visits = 0.0;
         boolean improved = false;
         boolean carry = false;
-        for (int turn1 = 0; turn1 < MOST_POLICIES && !carry; turn1++) {
+        for (int turn1 = 0; (turn1 < MOST_POLICIES) && !carry; turn1++) {
             eliminate(t, at, w);
             visits = larger(visits, w[value + size]);
             boolean better = false;
@@ -666,11 +666,11 @@ public final class Trading {
             }
             carry = true;
             for (int i = 0; i < size; i++) {
-                for (int turn3 = 0; turn3 < 2 && carry; turn3++) {
+                for (int turn3 = 0; (turn3 < 2) && carry; turn3++) {
                     int c = (int)w[policy + i] + 1;
                     carry = c == t[first_choice + i + 1];
                     c = carry ? t[first_choice + i] : c;
-                    for (int turn4 = 0; turn4 < t[first_choice + i + 1]
+                    for (int turn4 = 0; (turn4 < t[first_choice + i + 1])
                             && (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]);
                             turn4++) {
                         c += 1;
@@ -716,7 +716,7 @@ public final class Trading {
             }
         }
         boolean shrinking = true;
-        for (int turn1 = 0; turn1 < t[at + CHOICES] + 1 && shrinking; turn1++) {
+        for (int turn1 = 0; (turn1 < t[at + CHOICES] + 1) && shrinking; turn1++) {
             for (int i = 0; i < size; i++) {
                 w[reached + i] = (double)i;
                 w[reaching + i] = (double)i;
@@ -724,7 +724,7 @@ public final class Trading {
             boolean spreading = true;
             boolean settled = false;
             shrinking = false;
-            for (int turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
+            for (int turn2 = 0; (turn2 < size + 2) && !settled; turn2++) {
                 settled = !spreading;
                 spreading = false;
                 for (int i = 0; i < size; i++) {

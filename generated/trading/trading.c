@@ -69,9 +69,9 @@ static bool trading_is_ieee(void) {
     static const double least = TRADING_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -84,11 +84,11 @@ static void trading_load(const double *values, int_fast32_t at, double *w, int_f
 }
 
 static double trading_larger(double a, double b) {
-    return a > b ? a : b;
+    return (a > b) ? a : b;
 }
 
 static double trading_smaller(double a, double b) {
-    return a < b ? a : b;
+    return (a < b) ? a : b;
 }
 
 /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
@@ -109,7 +109,7 @@ static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_
     for (int_fast32_t i = 0; i < (int_fast32_t)t[at + trading_VALUES]; i++) {
         double value = w[(int_fast32_t)t[at + trading_FIRST_VALUE] + i];
         int_fast32_t end = (int_fast32_t)t[at + trading_ENDS + i];
-        if (value * k[start + trading_LEAST_COEFFICIENT] >= TRADING_LEAST_NORMAL) {
+        if ((value * k[start + trading_LEAST_COEFFICIENT]) >= TRADING_LEAST_NORMAL) {
             for (int_fast32_t j = first; j < end; j++) {
                 w[(int_fast32_t)t[slot + j]] += value * k[start + trading_COEFFICIENTS + j];
             }
@@ -128,13 +128,13 @@ static void trading_mix(const uint8_t *t, int_fast32_t at, const double *k, int_
 /* Two entries at a time, both read before either is written, so that it vectorises. */
 static void trading_add_multiple(double *w, int_fast32_t to, int_fast32_t source,
         int_fast32_t count, double factor) {
-    for (int_fast32_t i = 0; i < count - 1; i += 2) {
-        double first = w[to + i] + factor * w[source + i];
-        double second = w[to + i + 1] + factor * w[source + i + 1];
+    for (int_fast32_t i = 0; i < (count - 1); i += 2) {
+        double first = w[to + i] + (factor * w[source + i]);
+        double second = w[to + i + 1] + (factor * w[source + i + 1]);
         w[to + i] = first;
         w[to + i + 1] = second;
     }
-    if (count % 2 > 0) {
+    if ((count % 2) > 0) {
         w[to + count - 1] += factor * w[source + count - 1];
     }
 }
@@ -194,21 +194,21 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
                 w[row + k] = 0.0;
                 int_fast32_t start = (int_fast32_t)t[first_upper + k];
                 int_fast32_t end = (int_fast32_t)t[first_upper + k + 1];
-                if (weight * w[tail + trading_STRIDE * k + trading_LEAST_FACTOR]
+                if ((weight * w[tail + (trading_STRIDE * k) + trading_LEAST_FACTOR])
                         < TRADING_LEAST_NORMAL) {
                     for (int_fast32_t q = start; q < end; q++) {
                         w[row + (int_fast32_t)t[at + q]] += trading_times(weight, w[factor + q]);
                     }
-                } else if (end - start == size - k - 1) {
+                } else if ((end - start) == (size - k - 1)) {
                     trading_add_multiple(w, row + k + 1, factor + start, end - start, weight);
                 } else {
                     for (int_fast32_t q = start; q < end; q++) {
                         w[row + (int_fast32_t)t[at + q]] += weight * w[factor + q];
                     }
                 }
-                leaves += trading_times(weight, w[tail + trading_STRIDE * k + trading_LEAVES]);
-                gain += trading_times(weight, w[tail + trading_STRIDE * k + trading_EARNS]);
-                visits += weight * w[tail + trading_STRIDE * k + trading_VISITS];
+                leaves += trading_times(weight, w[tail + (trading_STRIDE * k) + trading_LEAVES]);
+                gain += trading_times(weight, w[tail + (trading_STRIDE * k) + trading_EARNS]);
+                visits += weight * w[tail + (trading_STRIDE * k) + trading_VISITS];
             }
         }
         w[row + i] = 0.0;
@@ -217,9 +217,9 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
                 q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             pivot += w[row + (int_fast32_t)t[at + q]];
         }
-        w[tail + trading_STRIDE * i + trading_PIVOT] = pivot;
+        w[tail + (trading_STRIDE * i) + trading_PIVOT] = pivot;
         if (pivot <= 0.0) {
-            gain = gain > 0.0 ? TRADING_INFINITY : w[(int_fast32_t)t[at + trading_TRAP]];
+            gain = (gain > 0.0) ? TRADING_INFINITY : w[(int_fast32_t)t[at + trading_TRAP]];
             leaves = 1.0;
             visits = 1.0;
             pivot = 1.0;
@@ -235,19 +235,19 @@ static void trading_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
             }
             w[factor + q] = weight;
         }
-        if (gain > 0.0 && gain < TRADING_INFINITY) {
+        if ((gain > 0.0) && (gain < TRADING_INFINITY)) {
             gain = trading_smaller(trading_larger(gain / pivot, TRADING_LEAST), TRADING_HUGE);
         }
-        w[tail + trading_STRIDE * i + trading_LEAVES] = trading_larger(leaves / pivot,
+        w[tail + (trading_STRIDE * i) + trading_LEAVES] = trading_larger(leaves / pivot,
             trading_smaller(leaves, TRADING_LEAST));
-        w[tail + trading_STRIDE * i + trading_EARNS] = gain;
-        w[tail + trading_STRIDE * i + trading_VISITS] = visits / pivot;
-        w[tail + trading_STRIDE * i + trading_LEAST_FACTOR] = least;
+        w[tail + (trading_STRIDE * i) + trading_EARNS] = gain;
+        w[tail + (trading_STRIDE * i) + trading_VISITS] = visits / pivot;
+        w[tail + (trading_STRIDE * i) + trading_LEAST_FACTOR] = least;
     }
     w[value + size] = 1.0;
-    for (int_fast32_t i = size - 1; i > -1; i--) {
-        double gain = w[tail + trading_STRIDE * i + trading_EARNS];
-        double visits = w[tail + trading_STRIDE * i + trading_VISITS];
+    for (int_fast32_t i = (size - 1); i > -1; i--) {
+        double gain = w[tail + (trading_STRIDE * i) + trading_EARNS];
+        double visits = w[tail + (trading_STRIDE * i) + trading_VISITS];
         for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
                 q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             if (w[factor + q] > 0.0) {
@@ -279,7 +279,7 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
     int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
     int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
     int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
-    int_fast32_t mark = (int_fast32_t)t[at + trading_POLICY] + trading_MARK * size;
+    int_fast32_t mark = (int_fast32_t)t[at + trading_POLICY] + (trading_MARK * size);
     int_fast32_t sweep = at + (int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_UPPER]
             + size];
     for (int_fast32_t i = 0; i < size; i++) {
@@ -287,15 +287,15 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
     }
     bool shrinking = true;
     bool upwards = true;
-    for (int_fast32_t turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
+    for (int_fast32_t turn1 = 0; (turn1 < (size + 1)) && shrinking; turn1++) {
         shrinking = false;
         bool changing = true;
-        for (int_fast32_t turn2 = 0; turn2 < size + 1 && changing; turn2++) {
+        for (int_fast32_t turn2 = 0; (turn2 < (size + 1)) && changing; turn2++) {
             changing = false;
             upwards = !upwards;
             for (int_fast32_t k = 0; k < size; k++) {
-                int_fast32_t i = (int_fast32_t)t[sweep + (upwards ? k : size - 1 - k)];
-                if (w[mark + i] <= 0.0 || w[mark + i] > 1.0) {
+                int_fast32_t i = (int_fast32_t)t[sweep + (upwards ? k : (size - 1 - k))];
+                if ((w[mark + i] <= 0.0) || (w[mark + i] > 1.0)) {
                     continue;
                 }
                 bool stuck = true;
@@ -303,15 +303,16 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
                         c < (int_fast32_t)t[first_choice + i + 1]; c++) {
                     double gain = w[(int_fast32_t)t[at + trading_GAIN] + c];
                     bool arrives = w[(int_fast32_t)t[at + trading_EXIT] + c] > 0.0;
-                    bool usable = kind == trading_GAINLESS ? gain <= 0.0 : gain < TRADING_INFINITY;
+                    bool usable = (kind == trading_GAINLESS) ? (gain <= 0.0)
+                        : (gain < TRADING_INFINITY);
                     if (kind == trading_INSIDE) {
                         usable = !arrives;
                     }
                     for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                             a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                         if (w[a] > 0.0) {
-                            usable = usable && w[mark + (int_fast32_t)t[column + a]] > 0.0;
-                            arrives = arrives || w[mark + (int_fast32_t)t[column + a]] > 1.0;
+                            usable = usable && (w[mark + (int_fast32_t)t[column + a]] > 0.0);
+                            arrives = arrives || (w[mark + (int_fast32_t)t[column + a]] > 1.0);
                         }
                     }
                     if (usable && (arrives || may_stay)) {
@@ -324,7 +325,7 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
                     }
                     stuck = stuck && !usable;
                 }
-                if (stuck && w[mark + i] < 2.0) {
+                if (stuck && (w[mark + i] < 2.0)) {
                     changing = true;
                     shrinking = !may_stay;
                     w[mark + i] = 0.0;
@@ -332,8 +333,8 @@ static void trading_settle(const uint8_t *t, int_fast32_t at, double *w, int_fas
             }
         }
         for (int_fast32_t i = 0; i < size; i++) {
-            if (!may_stay && w[mark + i] > 0.0 && w[mark + i] < 3.0) {
-                shrinking = shrinking || w[mark + i] < 2.0;
+            if (!may_stay && (w[mark + i] > 0.0) && (w[mark + i] < 3.0)) {
+                shrinking = shrinking || (w[mark + i] < 2.0);
                 w[mark + i] -= 1.0;
             }
         }
@@ -370,12 +371,12 @@ static void trading_correct(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t low = (int_fast32_t)t[at + trading_POLICY] + size;
     for (int_fast32_t i = 0; i < size; i++) {
         double own = w[value + i];
-        double pivot = w[(int_fast32_t)t[at + trading_TAIL] + trading_STRIDE * i + trading_PIVOT];
+        double pivot = w[(int_fast32_t)t[at + trading_TAIL] + (trading_STRIDE * i) + trading_PIVOT];
         w[low + i] = 0.0;
-        if (own < TRADING_INFINITY && pivot > 0.0) {
+        if ((own < TRADING_INFINITY) && (pivot > 0.0)) {
             int_fast32_t c = (int_fast32_t)w[(int_fast32_t)t[at + trading_POLICY] + i];
             double residual = w[(int_fast32_t)t[at + trading_GAIN] + c]
-                - w[(int_fast32_t)t[at + trading_EXIT] + c] * own;
+                - (w[(int_fast32_t)t[at + trading_EXIT] + c] * own);
             for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                     a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                 if (w[a] > 0.0) {
@@ -386,12 +387,12 @@ static void trading_correct(const uint8_t *t, int_fast32_t at, double *w) {
                     p < (int_fast32_t)t[first_lower + i + 1]; p++) {
                 residual += w[factor + p] * w[low + (int_fast32_t)t[at + p]];
             }
-            if (trading_larger(residual, -residual) < 256.0 * TRADING_EPSILON * own * pivot) {
+            if (trading_larger(residual, -residual) < (256.0 * TRADING_EPSILON * own * pivot)) {
                 w[low + i] = residual / pivot;
             }
         }
     }
-    for (int_fast32_t i = size - 1; i > -1; i--) {
+    for (int_fast32_t i = (size - 1); i > -1; i--) {
         for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
                 q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             w[low + i] += w[factor + q] * w[low + (int_fast32_t)t[at + q]];
@@ -420,22 +421,22 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
     int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
     int_fast32_t policy = (int_fast32_t)t[at + trading_POLICY];
     int_fast32_t low = policy + size;
-    double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
+    double sign = ((int_fast32_t)t[at + trading_AIM] >= trading_MOST) ? 1.0 : -1.0;
     bool switched = false;
-    w[policy + trading_MARK * size] = 0.0;
+    w[policy + (trading_MARK * size)] = 0.0;
     for (int_fast32_t i = 0; i < size; i++) {
         double own = w[value + i];
         int_fast32_t current = (int_fast32_t)w[policy + i];
         double best = 0.0;
         for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
                 c < (int_fast32_t)t[first_choice + i + 1]; c++) {
-            if (c == current || own >= TRADING_INFINITY) {
+            if ((c == current) || (own >= TRADING_INFINITY)) {
                 continue;
             }
             double mass = w[(int_fast32_t)t[at + trading_EXIT] + c];
             double reach = w[(int_fast32_t)t[at + trading_GAIN] + c];
-            double advantage = reach - mass * (own + w[low + i]);
-            double flow = reach + mass * own;
+            double advantage = reach - (mass * (own + w[low + i]));
+            double flow = reach + (mass * own);
             for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                     a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                 if (w[a] > 0.0) {
@@ -448,15 +449,15 @@ static bool trading_improve(const uint8_t *t, int_fast32_t at, double *w, double
                 }
             }
             advantage *= sign;
-            bool is_close = advantage >= -4.0 * 1e-12 * mass * own;
-            w[policy + trading_CONTENDER * size + c] = is_close ? 1.0 : 0.0;
+            bool is_close = advantage >= (-4.0 * 1e-12 * mass * own);
+            w[policy + (trading_CONTENDER * size) + c] = is_close ? 1.0 : 0.0;
             if (is_close) {
-                w[policy + trading_MARK * size] = 1.0;
+                w[policy + (trading_MARK * size)] = 1.0;
             }
-            if (sign > 0.0 && (reach >= TRADING_INFINITY || (reach > 0.0 && own <= 0.0))) {
+            if ((sign > 0.0) && ((reach >= TRADING_INFINITY) || ((reach > 0.0) && (own <= 0.0)))) {
                 advantage = trading_larger(advantage, TRADING_EPSILON);
-            } else if (advantage <= 16.0 * TRADING_EPSILON * flow
-                        || advantage <= margin * mass * own) {
+            } else if ((advantage <= (16.0 * TRADING_EPSILON * flow))
+                        || (advantage <= (margin * mass * own))) {
                 continue;
             } else {
                 /* nothing to do */
@@ -489,10 +490,10 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
     int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
     int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
     int_fast32_t policy = (int_fast32_t)t[at + trading_POLICY];
-    int_fast32_t best = policy + trading_OLD_VALUE * size;
+    int_fast32_t best = policy + (trading_OLD_VALUE * size);
     int_fast32_t kept = best + size;
-    int_fast32_t contender = kept + (trading_CONTENDER - trading_OLD_CHOICE) * size;
-    double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
+    int_fast32_t contender = kept + ((trading_CONTENDER - trading_OLD_CHOICE) * size);
+    double sign = ((int_fast32_t)t[at + trading_AIM] >= trading_MOST) ? 1.0 : -1.0;
     double work = (double)size
         * trading_larger((double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_ARC]
                 + (int_fast32_t)t[at + trading_CHOICES]]), 1.0);
@@ -501,8 +502,8 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
         w[kept + i] = w[policy + i];
         w[contender + (int_fast32_t)w[policy + i]] = 1.0;
         double count = 0.0;
-        for (int_fast32_t c = (int_fast32_t)t[first_choice + i + 1] - 1;
-                c > (int_fast32_t)t[first_choice + i] - 1; c--) {
+        for (int_fast32_t c = ((int_fast32_t)t[first_choice + i + 1] - 1);
+                c > ((int_fast32_t)t[first_choice + i] - 1); c--) {
             if (w[contender + c] > 0.0) {
                 count += 1.0;
                 w[policy + i] = (double)c;
@@ -517,15 +518,15 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
     double visits = 0.0;
     bool improved = false;
     bool carry = false;
-    for (int_fast32_t turn1 = 0; turn1 < trading_MOST_POLICIES && !carry; turn1++) {
+    for (int_fast32_t turn1 = 0; (turn1 < trading_MOST_POLICIES) && !carry; turn1++) {
         trading_eliminate(t, at, w);
         visits = trading_larger(visits, w[value + size]);
         bool better = false;
         bool worse = false;
         for (int_fast32_t i = 0; i < size; i++) {
             double gain = sign * (w[value + i] - w[best + i]);
-            better = better || gain > 0.25 * 1e-12 * w[best + i];
-            worse = worse || gain < -1024.0 * TRADING_EPSILON * w[best + i];
+            better = better || (gain > (0.25 * 1e-12 * w[best + i]));
+            worse = worse || (gain < (-1024.0 * TRADING_EPSILON * w[best + i]));
         }
         if (better && !worse) {
             improved = true;
@@ -536,14 +537,14 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
         }
         carry = true;
         for (int_fast32_t i = 0; i < size; i++) {
-            for (int_fast32_t turn3 = 0; turn3 < 2 && carry; turn3++) {
+            for (int_fast32_t turn3 = 0; (turn3 < 2) && carry; turn3++) {
                 int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
                 carry = c == (int_fast32_t)t[first_choice + i + 1];
                 c = carry ? (int_fast32_t)t[first_choice + i] : c;
                 for (int_fast32_t turn4 = 0;
-                        turn4 < (int_fast32_t)t[first_choice + i + 1]
-                        && (w[contender + c] <= 0.0
-                            && c + 1 < (int_fast32_t)t[first_choice + i + 1]); turn4++) {
+                        (turn4 < (int_fast32_t)t[first_choice + i + 1])
+                        && ((w[contender + c] <= 0.0)
+                            && ((c + 1) < (int_fast32_t)t[first_choice + i + 1])); turn4++) {
                     c += 1;
                 }
                 w[policy + i] = (double)c;
@@ -578,19 +579,19 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
     int_fast32_t first_choice = at + (int_fast32_t)t[at + trading_FIRST_CHOICE];
     int_fast32_t first_arc = at + (int_fast32_t)t[at + trading_FIRST_ARC];
     int_fast32_t column = at + (int_fast32_t)t[at + trading_COLUMN];
-    int_fast32_t reached = (int_fast32_t)t[at + trading_POLICY] + trading_OLD_VALUE * size;
+    int_fast32_t reached = (int_fast32_t)t[at + trading_POLICY] + (trading_OLD_VALUE * size);
     int_fast32_t reaching = reached + size;
-    int_fast32_t contender = reached + (trading_CONTENDER - trading_OLD_VALUE) * size;
+    int_fast32_t contender = reached + ((trading_CONTENDER - trading_OLD_VALUE) * size);
     for (int_fast32_t c = 0; c < (int_fast32_t)t[at + trading_CHOICES]; c++) {
-        if (w[contender + c] > 0.0
-                && w[(int_fast32_t)t[at + trading_EXIT] + c]
-                + w[(int_fast32_t)t[at + trading_GAIN] + c] <= 0.0) {
+        if ((w[contender + c] > 0.0)
+                && ((w[(int_fast32_t)t[at + trading_EXIT] + c]
+                        + w[(int_fast32_t)t[at + trading_GAIN] + c]) <= 0.0)) {
             w[contender + c] = 2.0;
         }
     }
     bool shrinking = true;
-    for (int_fast32_t turn1 = 0; turn1 < (int_fast32_t)t[at + trading_CHOICES] + 1 && shrinking;
-            turn1++) {
+    for (int_fast32_t turn1 = 0;
+            (turn1 < ((int_fast32_t)t[at + trading_CHOICES] + 1)) && shrinking; turn1++) {
         for (int_fast32_t i = 0; i < size; i++) {
             w[reached + i] = (double)i;
             w[reaching + i] = (double)i;
@@ -598,7 +599,7 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
         bool spreading = true;
         bool settled = false;
         shrinking = false;
-        for (int_fast32_t turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
+        for (int_fast32_t turn2 = 0; (turn2 < (size + 2)) && !settled; turn2++) {
             settled = !spreading;
             spreading = false;
             for (int_fast32_t i = 0; i < size; i++) {
@@ -607,16 +608,16 @@ static void trading_find_end_components(const uint8_t *t, int_fast32_t at, doubl
                     for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                             a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                         int_fast32_t j = (int_fast32_t)t[column + a];
-                        if (w[contender + c] < 2.0 || w[a] <= 0.0) {
+                        if ((w[contender + c] < 2.0) || (w[a] <= 0.0)) {
                             continue;
                         }
                         double onward = w[reached + j] - w[reached + i];
                         double back = w[reaching + i] - w[reaching + j];
-                        if (onward > 0.0 || back > 0.0) {
+                        if ((onward > 0.0) || (back > 0.0)) {
                             w[reached + i] += trading_larger(onward, 0.0);
                             w[reaching + j] += trading_larger(back, 0.0);
                             spreading = true;
-                        } else if (settled && onward + back < 0.0) {
+                        } else if (settled && ((onward + back) < 0.0)) {
                             w[contender + c] = 1.0;
                             shrinking = true;
                         } else {
@@ -654,13 +655,13 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t contender = escape + size;
     bool contested = false;
     for (int_fast32_t i = 0; i < size; i++) {
-        double limit = (int_fast32_t)t[at + trading_AIM] == trading_LIKELIEST ? 1.0 - 0.25 * 1e-12
-            : TRADING_INFINITY;
-        bool may_gain = w[value + i] > 0.0 && w[value + i] < limit;
+        double limit = ((int_fast32_t)t[at + trading_AIM] == trading_LIKELIEST)
+            ? (1.0 - (0.25 * 1e-12)) : TRADING_INFINITY;
+        bool may_gain = (w[value + i] > 0.0) && (w[value + i] < limit);
         int_fast32_t current = (int_fast32_t)w[(int_fast32_t)t[at + trading_POLICY] + i];
         for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
                 c < (int_fast32_t)t[first_choice + i + 1]; c++) {
-            if (c == current || !may_gain) {
+            if ((c == current) || !may_gain) {
                 w[contender + c] = may_gain ? 1.0 : 0.0;
             } else if (w[contender + c] > 0.0) {
                 contested = true;
@@ -683,7 +684,7 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
             hidden = trading_larger(hidden, 2.0 * trading_larger(uneven, -uneven));
         }
     }
-    for (int_fast32_t steps = 1; steps < 2 * size + 2; steps++) {
+    for (int_fast32_t steps = 1; steps < ((2 * size) + 2); steps++) {
         for (int_fast32_t i = 0; i < size; i++) {
             w[least + i] = 1.0;
         }
@@ -691,7 +692,7 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
             int_fast32_t own = least + (int_fast32_t)w[group + i];
             for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
                     c < (int_fast32_t)t[first_choice + i + 1]; c++) {
-                if (w[contender + c] > 0.0 && w[contender + c] < 2.0) {
+                if ((w[contender + c] > 0.0) && (w[contender + c] < 2.0)) {
                     double chance = w[(int_fast32_t)t[at + trading_EXIT] + c];
                     double mass = chance;
                     if ((int_fast32_t)t[at + trading_AIM] < trading_MOST) {
@@ -714,7 +715,7 @@ static bool trading_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
             w[escape + i] = w[least + (int_fast32_t)w[group + i]];
             worst = trading_smaller(worst, w[escape + i]);
         }
-        if ((double)steps * hidden < worst * 1e-12) {
+        if (((double)steps * hidden) < (worst * 1e-12)) {
             return true;
         }
     }
@@ -742,12 +743,12 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t size = (int_fast32_t)t[at + trading_SIZE];
     int_fast32_t value = (int_fast32_t)t[at + trading_VALUE];
     int_fast32_t policy = (int_fast32_t)t[at + trading_POLICY];
-    double sign = (int_fast32_t)t[at + trading_AIM] >= trading_MOST ? 1.0 : -1.0;
+    double sign = ((int_fast32_t)t[at + trading_AIM] >= trading_MOST) ? 1.0 : -1.0;
     bool harmless_trap = w[(int_fast32_t)t[at + trading_TRAP]] <= 0.0;
     for (int_fast32_t i = 0; i < size; i++) {
         w[policy + i] = (double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_CHOICE]
                 + i]);
-        w[policy + trading_MARK * size + i] = 0.0;
+        w[policy + (trading_MARK * size) + i] = 0.0;
     }
     if (sign < 0.0) {
         trading_settle(t, at, w, trading_GAINLESS, harmless_trap);
@@ -762,20 +763,20 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t doubtful = 0;
     double visits = 0.0;
     trading_eliminate(t, at, w);
-    for (int_fast32_t _round = 0; _round < trading_MOST_ROUNDS + trading_ROUNDS_PER_ROW * size;
+    for (int_fast32_t _round = 0; _round < (trading_MOST_ROUNDS + (trading_ROUNDS_PER_ROW * size));
             _round++) {
         trading_correct(t, at, w);
         for (int_fast32_t i = 0; i < size; i++) {
-            w[policy + trading_OLD_VALUE * size + i] = w[value + i];
-            w[policy + trading_OLD_CHOICE * size + i] = w[policy + i];
+            w[policy + (trading_OLD_VALUE * size) + i] = w[value + i];
+            w[policy + (trading_OLD_CHOICE * size) + i] = w[policy + i];
         }
         if (trading_improve(t, at, w, 1024.0 * TRADING_EPSILON)) {
             trading_eliminate(t, at, w);
             continue;
         }
         doubtful += 1;
-        if (doubtful > 2 * size + 4 || !trading_improve(t, at, w, 0.0)) {
-            if (w[policy + trading_MARK * size] > 0.0 && !trading_is_resolved(t, at, w)) {
+        if ((doubtful > ((2 * size) + 4)) || !trading_improve(t, at, w, 0.0)) {
+            if ((w[policy + (trading_MARK * size)] > 0.0) && !trading_is_resolved(t, at, w)) {
                 if (trading_try_every_policy(t, at, w)) {
                     visits = trading_larger(visits, w[value + size]);
                     continue;
@@ -790,10 +791,10 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
         trading_eliminate(t, at, w);
         bool undone = false;
         for (int_fast32_t i = 0; i < size; i++) {
-            double before = w[policy + trading_OLD_VALUE * size + i];
-            if (before < TRADING_INFINITY
-                    && sign * (before - w[value + i]) > 1024.0 * TRADING_EPSILON * before) {
-                w[policy + i] = w[policy + trading_OLD_CHOICE * size + i];
+            double before = w[policy + (trading_OLD_VALUE * size) + i];
+            if ((before < TRADING_INFINITY)
+                    && ((sign * (before - w[value + i])) > (1024.0 * TRADING_EPSILON * before))) {
+                w[policy + i] = w[policy + (trading_OLD_CHOICE * size) + i];
                 undone = true;
             }
         }
@@ -806,7 +807,7 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
 
 static int trading_compute(const trading_params *in, trading_results *out, double *w) {
     /* each parameter is in its range */
-    if (!(0.0 <= in->x && in->x <= 1.0)) {
+    if (!((0.0 <= in->x) && (in->x <= 1.0))) {
         return TRADING_RANGE_x;
     }
 
@@ -814,7 +815,7 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     const double t1 = 2.0 * in->x;
     const double t2 = 4.440892098500626e-16 * t1;
     const double t3 = t1 - 1.0;
-    if (!((0.0 - t2 <= t3 && t3 <= t2 ? 0.0 : t3) >= 0.0)) {
+    if (!(((((0.0 - t2) <= t3) && (t3 <= t2)) ? 0.0 : t3) >= 0.0)) {
         return TRADING_PROBABILITY_Server1;
     }
 
@@ -830,12 +831,12 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     const double t4 = 1.2 * in->x;
     const double t5 = 4.440892098500626e-16 * t4;
     const double t6 = t4 - 0.6;
-    const bool is_only_rounding = 0.0 - t5 <= t6 && t6 <= t5;
+    const bool is_only_rounding = ((0.0 - t5) <= t6) && (t6 <= t5);
     const double Server1_to_Booked = is_only_rounding ? 0.0 : t6;
     const double t7 = 0.8 * in->x;
     const double t8 = 4.440892098500626e-16 * t7;
     const double t9 = t7 - 0.4;
-    const double Server1_to_Database = 0.0 - t8 <= t9 && t9 <= t8 ? 0.0 : t9;
+    const double Server1_to_Database = (((0.0 - t8) <= t9) && (t9 <= t8)) ? 0.0 : t9;
 
     /* state Server3, line 19 */
     const double exit_Server3 = Server1_to_Server2 + Server1_to_Booked;
@@ -843,17 +844,17 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     /* state Database, line 20 */
     const double exit_Database = in->x + not_x;
     const double gain_Database = 0.7 * in->x;
-    const double exit_Database_2 = not_x + 0.70015 * in->x;
+    const double exit_Database_2 = not_x + (0.70015 * in->x);
 
     /* requirement booked, line 26: P>=0.99 [ F Booked ] */
     const double t10 = not_x_is_positive ? TRADING_LEAST : 0.0;
-    const double t11 = Server1_to_Server2 > t10 ? Server1_to_Server2 : t10;
-    const double t12 = not_x_is_positive || !is_only_rounding ? TRADING_LEAST : 0.0;
-    const double t13 = exit_Server3 > t12 ? exit_Server3 : t12;
-    const double exit_Database_floored = exit_Database_2 > TRADING_LEAST ? exit_Database_2
+    const double t11 = (Server1_to_Server2 > t10) ? Server1_to_Server2 : t10;
+    const double t12 = (not_x_is_positive || !is_only_rounding) ? TRADING_LEAST : 0.0;
+    const double t13 = (exit_Server3 > t12) ? exit_Server3 : t12;
+    const double exit_Database_floored = (exit_Database_2 > TRADING_LEAST) ? exit_Database_2
         : TRADING_LEAST;
     const double t14 = x_is_positive ? TRADING_LEAST : 0.0;
-    const double t15 = gain_Database > t14 ? gain_Database : t14;
+    const double t15 = (gain_Database > t14) ? gain_Database : t14;
     trading_load(trading_reals(), 0, w, 0, 29);
     w[9] = Server1_to_Booked;
     w[10] = Server1_to_Booked;
@@ -910,7 +911,7 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     const double value_Gateway = 0.9995 * value_Balance * in->x;
 
     /* requirement booked, line 26 */
-    const double booked_value = value_Gateway > 1.0 ? 1.0 : value_Gateway;
+    const double booked_value = (value_Gateway > 1.0) ? 1.0 : value_Gateway;
     out->booked.value = booked_value;
     out->booked.holds = booked_value >= 0.99;
 
@@ -919,21 +920,23 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
     const double value_Gateway_2 = 0.9995 * value_Balance_2 * in->x;
 
     /* query best, line 27 */
-    const double best_value = value_Gateway_2 > 1.0 ? 1.0 : value_Gateway_2;
+    const double best_value = (value_Gateway_2 > 1.0) ? 1.0 : value_Gateway_2;
     out->best.value = best_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const bool booked_is_clear = 1.0 / t16 * booked_value >= TRADING_LEAST_NORMAL;
-    const bool best_is_clear = 1.0 / t17 * best_value >= TRADING_LEAST_NORMAL;
+    const bool booked_is_clear = (1.0 / t16 * booked_value) >= TRADING_LEAST_NORMAL;
+    const bool best_is_clear = (1.0 / t17 * best_value) >= TRADING_LEAST_NORMAL;
     if (booked_is_clear && best_is_clear) {
         return TRADING_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
-    if (!(booked_is_clear || (!(x_is_positive && value_Balance > 0.0) && value_Gateway <= 0.0))) {
+    if (!(booked_is_clear || (!(x_is_positive && (value_Balance > 0.0))
+                && (value_Gateway <= 0.0)))) {
         return TRADING_UNDERFLOW;
     }
-    if (!(best_is_clear || (!(x_is_positive && value_Balance_2 > 0.0) && value_Gateway_2 <= 0.0))) {
+    if (!(best_is_clear || (!(x_is_positive && (value_Balance_2 > 0.0))
+                && (value_Gateway_2 <= 0.0)))) {
         return TRADING_UNDERFLOW;
     }
     return TRADING_OK;
@@ -942,7 +945,7 @@ static int trading_compute(const trading_params *in, trading_results *out, doubl
 int trading_evaluate(const trading_params *in, trading_results *out, trading_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = trading_is_ieee() ? trading_compute(in, out, w) : TRADING_ARITHMETIC;
-if (status > TRADING_OK) {
+    if (status > TRADING_OK) {
         out->booked.value = TRADING_NAN;
         out->booked.holds = false;
         out->best.value = TRADING_NAN;

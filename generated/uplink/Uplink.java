@@ -400,10 +400,10 @@ public final class Uplink {
         }
         boolean shrinking = true;
         boolean upwards = true;
-        for (int turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
+        for (int turn1 = 0; (turn1 < size + 1) && shrinking; turn1++) {
             shrinking = false;
             boolean changing = true;
-            for (int turn2 = 0; turn2 < size + 1 && changing; turn2++) {
+            for (int turn2 = 0; (turn2 < size + 1) && changing; turn2++) {
                 changing = false;
                 upwards = !upwards;
                 for (int k = 0; k < size; k++) {
@@ -617,7 +617,7 @@ public final class Uplink {
         double visits = 0.0;
         boolean improved = false;
         boolean carry = false;
-        for (int turn1 = 0; turn1 < MOST_POLICIES && !carry; turn1++) {
+        for (int turn1 = 0; (turn1 < MOST_POLICIES) && !carry; turn1++) {
             eliminate(t, at, w);
             visits = larger(visits, w[value + size]);
             boolean better = false;
@@ -636,11 +636,11 @@ public final class Uplink {
             }
             carry = true;
             for (int i = 0; i < size; i++) {
-                for (int turn3 = 0; turn3 < 2 && carry; turn3++) {
+                for (int turn3 = 0; (turn3 < 2) && carry; turn3++) {
                     int c = (int)w[policy + i] + 1;
                     carry = c == t[first_choice + i + 1];
                     c = carry ? t[first_choice + i] : c;
-                    for (int turn4 = 0; turn4 < t[first_choice + i + 1]
+                    for (int turn4 = 0; (turn4 < t[first_choice + i + 1])
                             && (w[contender + c] <= 0.0 && c + 1 < t[first_choice + i + 1]);
                             turn4++) {
                         c += 1;
@@ -686,7 +686,7 @@ public final class Uplink {
             }
         }
         boolean shrinking = true;
-        for (int turn1 = 0; turn1 < t[at + CHOICES] + 1 && shrinking; turn1++) {
+        for (int turn1 = 0; (turn1 < t[at + CHOICES] + 1) && shrinking; turn1++) {
             for (int i = 0; i < size; i++) {
                 w[reached + i] = (double)i;
                 w[reaching + i] = (double)i;
@@ -694,7 +694,7 @@ public final class Uplink {
             boolean spreading = true;
             boolean settled = false;
             shrinking = false;
-            for (int turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
+            for (int turn2 = 0; (turn2 < size + 2) && !settled; turn2++) {
                 settled = !spreading;
                 spreading = false;
                 for (int i = 0; i < size; i++) {

@@ -64,9 +64,9 @@ static bool uplink_is_ieee(void) {
     static const double least = UPLINK_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -79,11 +79,11 @@ static void uplink_load(const double *values, int_fast32_t at, double *w, int_fa
 }
 
 static double uplink_larger(double a, double b) {
-    return a > b ? a : b;
+    return (a > b) ? a : b;
 }
 
 static double uplink_smaller(double a, double b) {
-    return a < b ? a : b;
+    return (a < b) ? a : b;
 }
 
 /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
@@ -104,7 +104,7 @@ static void uplink_mix(const uint8_t *t, int_fast32_t at, const double *k, int_f
     for (int_fast32_t i = 0; i < (int_fast32_t)t[at + uplink_VALUES]; i++) {
         double value = w[(int_fast32_t)t[at + uplink_FIRST_VALUE] + i];
         int_fast32_t end = (int_fast32_t)t[at + uplink_ENDS + i];
-        if (value * k[start + uplink_LEAST_COEFFICIENT] >= UPLINK_LEAST_NORMAL) {
+        if ((value * k[start + uplink_LEAST_COEFFICIENT]) >= UPLINK_LEAST_NORMAL) {
             for (int_fast32_t j = first; j < end; j++) {
                 w[(int_fast32_t)t[slot + j]] += value * k[start + uplink_COEFFICIENTS + j];
             }
@@ -123,13 +123,13 @@ static void uplink_mix(const uint8_t *t, int_fast32_t at, const double *k, int_f
 /* Two entries at a time, both read before either is written, so that it vectorises. */
 static void uplink_add_multiple(double *w, int_fast32_t to, int_fast32_t source,
         int_fast32_t count, double factor) {
-    for (int_fast32_t i = 0; i < count - 1; i += 2) {
-        double first = w[to + i] + factor * w[source + i];
-        double second = w[to + i + 1] + factor * w[source + i + 1];
+    for (int_fast32_t i = 0; i < (count - 1); i += 2) {
+        double first = w[to + i] + (factor * w[source + i]);
+        double second = w[to + i + 1] + (factor * w[source + i + 1]);
         w[to + i] = first;
         w[to + i + 1] = second;
     }
-    if (count % 2 > 0) {
+    if ((count % 2) > 0) {
         w[to + count - 1] += factor * w[source + count - 1];
     }
 }
@@ -189,21 +189,21 @@ static void uplink_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
                 w[row + k] = 0.0;
                 int_fast32_t start = (int_fast32_t)t[first_upper + k];
                 int_fast32_t end = (int_fast32_t)t[first_upper + k + 1];
-                if (weight * w[tail + uplink_STRIDE * k + uplink_LEAST_FACTOR]
+                if ((weight * w[tail + (uplink_STRIDE * k) + uplink_LEAST_FACTOR])
                         < UPLINK_LEAST_NORMAL) {
                     for (int_fast32_t q = start; q < end; q++) {
                         w[row + (int_fast32_t)t[at + q]] += uplink_times(weight, w[factor + q]);
                     }
-                } else if (end - start == size - k - 1) {
+                } else if ((end - start) == (size - k - 1)) {
                     uplink_add_multiple(w, row + k + 1, factor + start, end - start, weight);
                 } else {
                     for (int_fast32_t q = start; q < end; q++) {
                         w[row + (int_fast32_t)t[at + q]] += weight * w[factor + q];
                     }
                 }
-                leaves += uplink_times(weight, w[tail + uplink_STRIDE * k + uplink_LEAVES]);
-                gain += uplink_times(weight, w[tail + uplink_STRIDE * k + uplink_EARNS]);
-                visits += weight * w[tail + uplink_STRIDE * k + uplink_VISITS];
+                leaves += uplink_times(weight, w[tail + (uplink_STRIDE * k) + uplink_LEAVES]);
+                gain += uplink_times(weight, w[tail + (uplink_STRIDE * k) + uplink_EARNS]);
+                visits += weight * w[tail + (uplink_STRIDE * k) + uplink_VISITS];
             }
         }
         w[row + i] = 0.0;
@@ -212,9 +212,9 @@ static void uplink_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
                 q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             pivot += w[row + (int_fast32_t)t[at + q]];
         }
-        w[tail + uplink_STRIDE * i + uplink_PIVOT] = pivot;
+        w[tail + (uplink_STRIDE * i) + uplink_PIVOT] = pivot;
         if (pivot <= 0.0) {
-            gain = gain > 0.0 ? UPLINK_INFINITY : w[(int_fast32_t)t[at + uplink_TRAP]];
+            gain = (gain > 0.0) ? UPLINK_INFINITY : w[(int_fast32_t)t[at + uplink_TRAP]];
             leaves = 1.0;
             visits = 1.0;
             pivot = 1.0;
@@ -230,19 +230,19 @@ static void uplink_eliminate(const uint8_t *t, int_fast32_t at, double *w) {
             }
             w[factor + q] = weight;
         }
-        if (gain > 0.0 && gain < UPLINK_INFINITY) {
+        if ((gain > 0.0) && (gain < UPLINK_INFINITY)) {
             gain = uplink_smaller(uplink_larger(gain / pivot, UPLINK_LEAST), UPLINK_HUGE);
         }
-        w[tail + uplink_STRIDE * i + uplink_LEAVES] = uplink_larger(leaves / pivot,
+        w[tail + (uplink_STRIDE * i) + uplink_LEAVES] = uplink_larger(leaves / pivot,
             uplink_smaller(leaves, UPLINK_LEAST));
-        w[tail + uplink_STRIDE * i + uplink_EARNS] = gain;
-        w[tail + uplink_STRIDE * i + uplink_VISITS] = visits / pivot;
-        w[tail + uplink_STRIDE * i + uplink_LEAST_FACTOR] = least;
+        w[tail + (uplink_STRIDE * i) + uplink_EARNS] = gain;
+        w[tail + (uplink_STRIDE * i) + uplink_VISITS] = visits / pivot;
+        w[tail + (uplink_STRIDE * i) + uplink_LEAST_FACTOR] = least;
     }
     w[value + size] = 1.0;
-    for (int_fast32_t i = size - 1; i > -1; i--) {
-        double gain = w[tail + uplink_STRIDE * i + uplink_EARNS];
-        double visits = w[tail + uplink_STRIDE * i + uplink_VISITS];
+    for (int_fast32_t i = (size - 1); i > -1; i--) {
+        double gain = w[tail + (uplink_STRIDE * i) + uplink_EARNS];
+        double visits = w[tail + (uplink_STRIDE * i) + uplink_VISITS];
         for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
                 q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             if (w[factor + q] > 0.0) {
@@ -274,22 +274,22 @@ static void uplink_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast
     int_fast32_t first_choice = at + (int_fast32_t)t[at + uplink_FIRST_CHOICE];
     int_fast32_t first_arc = at + (int_fast32_t)t[at + uplink_FIRST_ARC];
     int_fast32_t column = at + (int_fast32_t)t[at + uplink_COLUMN];
-    int_fast32_t mark = (int_fast32_t)t[at + uplink_POLICY] + uplink_MARK * size;
+    int_fast32_t mark = (int_fast32_t)t[at + uplink_POLICY] + (uplink_MARK * size);
     int_fast32_t sweep = at + (int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_UPPER] + size];
     for (int_fast32_t i = 0; i < size; i++) {
         w[mark + i] = uplink_larger(w[mark + i], 1.0);
     }
     bool shrinking = true;
     bool upwards = true;
-    for (int_fast32_t turn1 = 0; turn1 < size + 1 && shrinking; turn1++) {
+    for (int_fast32_t turn1 = 0; (turn1 < (size + 1)) && shrinking; turn1++) {
         shrinking = false;
         bool changing = true;
-        for (int_fast32_t turn2 = 0; turn2 < size + 1 && changing; turn2++) {
+        for (int_fast32_t turn2 = 0; (turn2 < (size + 1)) && changing; turn2++) {
             changing = false;
             upwards = !upwards;
             for (int_fast32_t k = 0; k < size; k++) {
-                int_fast32_t i = (int_fast32_t)t[sweep + (upwards ? k : size - 1 - k)];
-                if (w[mark + i] <= 0.0 || w[mark + i] > 1.0) {
+                int_fast32_t i = (int_fast32_t)t[sweep + (upwards ? k : (size - 1 - k))];
+                if ((w[mark + i] <= 0.0) || (w[mark + i] > 1.0)) {
                     continue;
                 }
                 bool stuck = true;
@@ -297,15 +297,16 @@ static void uplink_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast
                         c < (int_fast32_t)t[first_choice + i + 1]; c++) {
                     double gain = w[(int_fast32_t)t[at + uplink_GAIN] + c];
                     bool arrives = w[(int_fast32_t)t[at + uplink_EXIT] + c] > 0.0;
-                    bool usable = kind == uplink_GAINLESS ? gain <= 0.0 : gain < UPLINK_INFINITY;
+                    bool usable = (kind == uplink_GAINLESS) ? (gain <= 0.0)
+                        : (gain < UPLINK_INFINITY);
                     if (kind == uplink_INSIDE) {
                         usable = !arrives;
                     }
                     for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                             a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                         if (w[a] > 0.0) {
-                            usable = usable && w[mark + (int_fast32_t)t[column + a]] > 0.0;
-                            arrives = arrives || w[mark + (int_fast32_t)t[column + a]] > 1.0;
+                            usable = usable && (w[mark + (int_fast32_t)t[column + a]] > 0.0);
+                            arrives = arrives || (w[mark + (int_fast32_t)t[column + a]] > 1.0);
                         }
                     }
                     if (usable && (arrives || may_stay)) {
@@ -318,7 +319,7 @@ static void uplink_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast
                     }
                     stuck = stuck && !usable;
                 }
-                if (stuck && w[mark + i] < 2.0) {
+                if (stuck && (w[mark + i] < 2.0)) {
                     changing = true;
                     shrinking = !may_stay;
                     w[mark + i] = 0.0;
@@ -326,8 +327,8 @@ static void uplink_settle(const uint8_t *t, int_fast32_t at, double *w, int_fast
             }
         }
         for (int_fast32_t i = 0; i < size; i++) {
-            if (!may_stay && w[mark + i] > 0.0 && w[mark + i] < 3.0) {
-                shrinking = shrinking || w[mark + i] < 2.0;
+            if (!may_stay && (w[mark + i] > 0.0) && (w[mark + i] < 3.0)) {
+                shrinking = shrinking || (w[mark + i] < 2.0);
                 w[mark + i] -= 1.0;
             }
         }
@@ -364,12 +365,12 @@ static void uplink_correct(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t low = (int_fast32_t)t[at + uplink_POLICY] + size;
     for (int_fast32_t i = 0; i < size; i++) {
         double own = w[value + i];
-        double pivot = w[(int_fast32_t)t[at + uplink_TAIL] + uplink_STRIDE * i + uplink_PIVOT];
+        double pivot = w[(int_fast32_t)t[at + uplink_TAIL] + (uplink_STRIDE * i) + uplink_PIVOT];
         w[low + i] = 0.0;
-        if (own < UPLINK_INFINITY && pivot > 0.0) {
+        if ((own < UPLINK_INFINITY) && (pivot > 0.0)) {
             int_fast32_t c = (int_fast32_t)w[(int_fast32_t)t[at + uplink_POLICY] + i];
             double residual = w[(int_fast32_t)t[at + uplink_GAIN] + c]
-                - w[(int_fast32_t)t[at + uplink_EXIT] + c] * own;
+                - (w[(int_fast32_t)t[at + uplink_EXIT] + c] * own);
             for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                     a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                 if (w[a] > 0.0) {
@@ -380,12 +381,12 @@ static void uplink_correct(const uint8_t *t, int_fast32_t at, double *w) {
                     p < (int_fast32_t)t[first_lower + i + 1]; p++) {
                 residual += w[factor + p] * w[low + (int_fast32_t)t[at + p]];
             }
-            if (uplink_larger(residual, -residual) < 256.0 * UPLINK_EPSILON * own * pivot) {
+            if (uplink_larger(residual, -residual) < (256.0 * UPLINK_EPSILON * own * pivot)) {
                 w[low + i] = residual / pivot;
             }
         }
     }
-    for (int_fast32_t i = size - 1; i > -1; i--) {
+    for (int_fast32_t i = (size - 1); i > -1; i--) {
         for (int_fast32_t q = (int_fast32_t)t[first_upper + i];
                 q < (int_fast32_t)t[first_upper + i + 1]; q++) {
             w[low + i] += w[factor + q] * w[low + (int_fast32_t)t[at + q]];
@@ -414,22 +415,22 @@ static bool uplink_improve(const uint8_t *t, int_fast32_t at, double *w, double 
     int_fast32_t value = (int_fast32_t)t[at + uplink_VALUE];
     int_fast32_t policy = (int_fast32_t)t[at + uplink_POLICY];
     int_fast32_t low = policy + size;
-    double sign = (int_fast32_t)t[at + uplink_AIM] >= uplink_MOST ? 1.0 : -1.0;
+    double sign = ((int_fast32_t)t[at + uplink_AIM] >= uplink_MOST) ? 1.0 : -1.0;
     bool switched = false;
-    w[policy + uplink_MARK * size] = 0.0;
+    w[policy + (uplink_MARK * size)] = 0.0;
     for (int_fast32_t i = 0; i < size; i++) {
         double own = w[value + i];
         int_fast32_t current = (int_fast32_t)w[policy + i];
         double best = 0.0;
         for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
                 c < (int_fast32_t)t[first_choice + i + 1]; c++) {
-            if (c == current || own >= UPLINK_INFINITY) {
+            if ((c == current) || (own >= UPLINK_INFINITY)) {
                 continue;
             }
             double mass = w[(int_fast32_t)t[at + uplink_EXIT] + c];
             double reach = w[(int_fast32_t)t[at + uplink_GAIN] + c];
-            double advantage = reach - mass * (own + w[low + i]);
-            double flow = reach + mass * own;
+            double advantage = reach - (mass * (own + w[low + i]));
+            double flow = reach + (mass * own);
             for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                     a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                 if (w[a] > 0.0) {
@@ -442,15 +443,15 @@ static bool uplink_improve(const uint8_t *t, int_fast32_t at, double *w, double 
                 }
             }
             advantage *= sign;
-            bool is_close = advantage >= -4.0 * 1e-12 * mass * own;
-            w[policy + uplink_CONTENDER * size + c] = is_close ? 1.0 : 0.0;
+            bool is_close = advantage >= (-4.0 * 1e-12 * mass * own);
+            w[policy + (uplink_CONTENDER * size) + c] = is_close ? 1.0 : 0.0;
             if (is_close) {
-                w[policy + uplink_MARK * size] = 1.0;
+                w[policy + (uplink_MARK * size)] = 1.0;
             }
-            if (sign > 0.0 && (reach >= UPLINK_INFINITY || (reach > 0.0 && own <= 0.0))) {
+            if ((sign > 0.0) && ((reach >= UPLINK_INFINITY) || ((reach > 0.0) && (own <= 0.0)))) {
                 advantage = uplink_larger(advantage, UPLINK_EPSILON);
-            } else if (advantage <= 16.0 * UPLINK_EPSILON * flow
-                        || advantage <= margin * mass * own) {
+            } else if ((advantage <= (16.0 * UPLINK_EPSILON * flow))
+                        || (advantage <= (margin * mass * own))) {
                 continue;
             } else {
                 /* nothing to do */
@@ -483,10 +484,10 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
     int_fast32_t first_choice = at + (int_fast32_t)t[at + uplink_FIRST_CHOICE];
     int_fast32_t value = (int_fast32_t)t[at + uplink_VALUE];
     int_fast32_t policy = (int_fast32_t)t[at + uplink_POLICY];
-    int_fast32_t best = policy + uplink_OLD_VALUE * size;
+    int_fast32_t best = policy + (uplink_OLD_VALUE * size);
     int_fast32_t kept = best + size;
-    int_fast32_t contender = kept + (uplink_CONTENDER - uplink_OLD_CHOICE) * size;
-    double sign = (int_fast32_t)t[at + uplink_AIM] >= uplink_MOST ? 1.0 : -1.0;
+    int_fast32_t contender = kept + ((uplink_CONTENDER - uplink_OLD_CHOICE) * size);
+    double sign = ((int_fast32_t)t[at + uplink_AIM] >= uplink_MOST) ? 1.0 : -1.0;
     double work = (double)size
         * uplink_larger((double)((int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_ARC]
                 + (int_fast32_t)t[at + uplink_CHOICES]]), 1.0);
@@ -495,8 +496,8 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
         w[kept + i] = w[policy + i];
         w[contender + (int_fast32_t)w[policy + i]] = 1.0;
         double count = 0.0;
-        for (int_fast32_t c = (int_fast32_t)t[first_choice + i + 1] - 1;
-                c > (int_fast32_t)t[first_choice + i] - 1; c--) {
+        for (int_fast32_t c = ((int_fast32_t)t[first_choice + i + 1] - 1);
+                c > ((int_fast32_t)t[first_choice + i] - 1); c--) {
             if (w[contender + c] > 0.0) {
                 count += 1.0;
                 w[policy + i] = (double)c;
@@ -511,15 +512,15 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
     double visits = 0.0;
     bool improved = false;
     bool carry = false;
-    for (int_fast32_t turn1 = 0; turn1 < uplink_MOST_POLICIES && !carry; turn1++) {
+    for (int_fast32_t turn1 = 0; (turn1 < uplink_MOST_POLICIES) && !carry; turn1++) {
         uplink_eliminate(t, at, w);
         visits = uplink_larger(visits, w[value + size]);
         bool better = false;
         bool worse = false;
         for (int_fast32_t i = 0; i < size; i++) {
             double gain = sign * (w[value + i] - w[best + i]);
-            better = better || gain > 0.25 * 1e-12 * w[best + i];
-            worse = worse || gain < -1024.0 * UPLINK_EPSILON * w[best + i];
+            better = better || (gain > (0.25 * 1e-12 * w[best + i]));
+            worse = worse || (gain < (-1024.0 * UPLINK_EPSILON * w[best + i]));
         }
         if (better && !worse) {
             improved = true;
@@ -530,14 +531,14 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
         }
         carry = true;
         for (int_fast32_t i = 0; i < size; i++) {
-            for (int_fast32_t turn3 = 0; turn3 < 2 && carry; turn3++) {
+            for (int_fast32_t turn3 = 0; (turn3 < 2) && carry; turn3++) {
                 int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
                 carry = c == (int_fast32_t)t[first_choice + i + 1];
                 c = carry ? (int_fast32_t)t[first_choice + i] : c;
                 for (int_fast32_t turn4 = 0;
-                        turn4 < (int_fast32_t)t[first_choice + i + 1]
-                        && (w[contender + c] <= 0.0
-                            && c + 1 < (int_fast32_t)t[first_choice + i + 1]); turn4++) {
+                        (turn4 < (int_fast32_t)t[first_choice + i + 1])
+                        && ((w[contender + c] <= 0.0)
+                            && ((c + 1) < (int_fast32_t)t[first_choice + i + 1])); turn4++) {
                     c += 1;
                 }
                 w[policy + i] = (double)c;
@@ -572,18 +573,18 @@ static void uplink_find_end_components(const uint8_t *t, int_fast32_t at, double
     int_fast32_t first_choice = at + (int_fast32_t)t[at + uplink_FIRST_CHOICE];
     int_fast32_t first_arc = at + (int_fast32_t)t[at + uplink_FIRST_ARC];
     int_fast32_t column = at + (int_fast32_t)t[at + uplink_COLUMN];
-    int_fast32_t reached = (int_fast32_t)t[at + uplink_POLICY] + uplink_OLD_VALUE * size;
+    int_fast32_t reached = (int_fast32_t)t[at + uplink_POLICY] + (uplink_OLD_VALUE * size);
     int_fast32_t reaching = reached + size;
-    int_fast32_t contender = reached + (uplink_CONTENDER - uplink_OLD_VALUE) * size;
+    int_fast32_t contender = reached + ((uplink_CONTENDER - uplink_OLD_VALUE) * size);
     for (int_fast32_t c = 0; c < (int_fast32_t)t[at + uplink_CHOICES]; c++) {
-        if (w[contender + c] > 0.0
-                && w[(int_fast32_t)t[at + uplink_EXIT] + c]
-                + w[(int_fast32_t)t[at + uplink_GAIN] + c] <= 0.0) {
+        if ((w[contender + c] > 0.0)
+                && ((w[(int_fast32_t)t[at + uplink_EXIT] + c]
+                        + w[(int_fast32_t)t[at + uplink_GAIN] + c]) <= 0.0)) {
             w[contender + c] = 2.0;
         }
     }
     bool shrinking = true;
-    for (int_fast32_t turn1 = 0; turn1 < (int_fast32_t)t[at + uplink_CHOICES] + 1 && shrinking;
+    for (int_fast32_t turn1 = 0; (turn1 < ((int_fast32_t)t[at + uplink_CHOICES] + 1)) && shrinking;
             turn1++) {
         for (int_fast32_t i = 0; i < size; i++) {
             w[reached + i] = (double)i;
@@ -592,7 +593,7 @@ static void uplink_find_end_components(const uint8_t *t, int_fast32_t at, double
         bool spreading = true;
         bool settled = false;
         shrinking = false;
-        for (int_fast32_t turn2 = 0; turn2 < size + 2 && !settled; turn2++) {
+        for (int_fast32_t turn2 = 0; (turn2 < (size + 2)) && !settled; turn2++) {
             settled = !spreading;
             spreading = false;
             for (int_fast32_t i = 0; i < size; i++) {
@@ -601,16 +602,16 @@ static void uplink_find_end_components(const uint8_t *t, int_fast32_t at, double
                     for (int_fast32_t a = (int_fast32_t)t[first_arc + c];
                             a < (int_fast32_t)t[first_arc + c + 1]; a++) {
                         int_fast32_t j = (int_fast32_t)t[column + a];
-                        if (w[contender + c] < 2.0 || w[a] <= 0.0) {
+                        if ((w[contender + c] < 2.0) || (w[a] <= 0.0)) {
                             continue;
                         }
                         double onward = w[reached + j] - w[reached + i];
                         double back = w[reaching + i] - w[reaching + j];
-                        if (onward > 0.0 || back > 0.0) {
+                        if ((onward > 0.0) || (back > 0.0)) {
                             w[reached + i] += uplink_larger(onward, 0.0);
                             w[reaching + j] += uplink_larger(back, 0.0);
                             spreading = true;
-                        } else if (settled && onward + back < 0.0) {
+                        } else if (settled && ((onward + back) < 0.0)) {
                             w[contender + c] = 1.0;
                             shrinking = true;
                         } else {
@@ -648,13 +649,13 @@ static bool uplink_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t contender = escape + size;
     bool contested = false;
     for (int_fast32_t i = 0; i < size; i++) {
-        double limit = (int_fast32_t)t[at + uplink_AIM] == uplink_LIKELIEST ? 1.0 - 0.25 * 1e-12
-            : UPLINK_INFINITY;
-        bool may_gain = w[value + i] > 0.0 && w[value + i] < limit;
+        double limit = ((int_fast32_t)t[at + uplink_AIM] == uplink_LIKELIEST)
+            ? (1.0 - (0.25 * 1e-12)) : UPLINK_INFINITY;
+        bool may_gain = (w[value + i] > 0.0) && (w[value + i] < limit);
         int_fast32_t current = (int_fast32_t)w[(int_fast32_t)t[at + uplink_POLICY] + i];
         for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
                 c < (int_fast32_t)t[first_choice + i + 1]; c++) {
-            if (c == current || !may_gain) {
+            if ((c == current) || !may_gain) {
                 w[contender + c] = may_gain ? 1.0 : 0.0;
             } else if (w[contender + c] > 0.0) {
                 contested = true;
@@ -677,7 +678,7 @@ static bool uplink_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
             hidden = uplink_larger(hidden, 2.0 * uplink_larger(uneven, -uneven));
         }
     }
-    for (int_fast32_t steps = 1; steps < 2 * size + 2; steps++) {
+    for (int_fast32_t steps = 1; steps < ((2 * size) + 2); steps++) {
         for (int_fast32_t i = 0; i < size; i++) {
             w[least + i] = 1.0;
         }
@@ -685,7 +686,7 @@ static bool uplink_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
             int_fast32_t own = least + (int_fast32_t)w[group + i];
             for (int_fast32_t c = (int_fast32_t)t[first_choice + i];
                     c < (int_fast32_t)t[first_choice + i + 1]; c++) {
-                if (w[contender + c] > 0.0 && w[contender + c] < 2.0) {
+                if ((w[contender + c] > 0.0) && (w[contender + c] < 2.0)) {
                     double chance = w[(int_fast32_t)t[at + uplink_EXIT] + c];
                     double mass = chance;
                     if ((int_fast32_t)t[at + uplink_AIM] < uplink_MOST) {
@@ -708,7 +709,7 @@ static bool uplink_is_resolved(const uint8_t *t, int_fast32_t at, double *w) {
             w[escape + i] = w[least + (int_fast32_t)w[group + i]];
             worst = uplink_smaller(worst, w[escape + i]);
         }
-        if ((double)steps * hidden < worst * 1e-12) {
+        if (((double)steps * hidden) < (worst * 1e-12)) {
             return true;
         }
     }
@@ -736,12 +737,12 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t size = (int_fast32_t)t[at + uplink_SIZE];
     int_fast32_t value = (int_fast32_t)t[at + uplink_VALUE];
     int_fast32_t policy = (int_fast32_t)t[at + uplink_POLICY];
-    double sign = (int_fast32_t)t[at + uplink_AIM] >= uplink_MOST ? 1.0 : -1.0;
+    double sign = ((int_fast32_t)t[at + uplink_AIM] >= uplink_MOST) ? 1.0 : -1.0;
     bool harmless_trap = w[(int_fast32_t)t[at + uplink_TRAP]] <= 0.0;
     for (int_fast32_t i = 0; i < size; i++) {
         w[policy + i] = (double)((int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_CHOICE]
                 + i]);
-        w[policy + uplink_MARK * size + i] = 0.0;
+        w[policy + (uplink_MARK * size) + i] = 0.0;
     }
     if (sign < 0.0) {
         uplink_settle(t, at, w, uplink_GAINLESS, harmless_trap);
@@ -756,20 +757,20 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     int_fast32_t doubtful = 0;
     double visits = 0.0;
     uplink_eliminate(t, at, w);
-    for (int_fast32_t _round = 0; _round < uplink_MOST_ROUNDS + uplink_ROUNDS_PER_ROW * size;
+    for (int_fast32_t _round = 0; _round < (uplink_MOST_ROUNDS + (uplink_ROUNDS_PER_ROW * size));
             _round++) {
         uplink_correct(t, at, w);
         for (int_fast32_t i = 0; i < size; i++) {
-            w[policy + uplink_OLD_VALUE * size + i] = w[value + i];
-            w[policy + uplink_OLD_CHOICE * size + i] = w[policy + i];
+            w[policy + (uplink_OLD_VALUE * size) + i] = w[value + i];
+            w[policy + (uplink_OLD_CHOICE * size) + i] = w[policy + i];
         }
         if (uplink_improve(t, at, w, 1024.0 * UPLINK_EPSILON)) {
             uplink_eliminate(t, at, w);
             continue;
         }
         doubtful += 1;
-        if (doubtful > 2 * size + 4 || !uplink_improve(t, at, w, 0.0)) {
-            if (w[policy + uplink_MARK * size] > 0.0 && !uplink_is_resolved(t, at, w)) {
+        if ((doubtful > ((2 * size) + 4)) || !uplink_improve(t, at, w, 0.0)) {
+            if ((w[policy + (uplink_MARK * size)] > 0.0) && !uplink_is_resolved(t, at, w)) {
                 if (uplink_try_every_policy(t, at, w)) {
                     visits = uplink_larger(visits, w[value + size]);
                     continue;
@@ -784,10 +785,10 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
         uplink_eliminate(t, at, w);
         bool undone = false;
         for (int_fast32_t i = 0; i < size; i++) {
-            double before = w[policy + uplink_OLD_VALUE * size + i];
-            if (before < UPLINK_INFINITY
-                    && sign * (before - w[value + i]) > 1024.0 * UPLINK_EPSILON * before) {
-                w[policy + i] = w[policy + uplink_OLD_CHOICE * size + i];
+            double before = w[policy + (uplink_OLD_VALUE * size) + i];
+            if ((before < UPLINK_INFINITY)
+                    && ((sign * (before - w[value + i])) > (1024.0 * UPLINK_EPSILON * before))) {
+                w[policy + i] = w[policy + (uplink_OLD_CHOICE * size) + i];
                 undone = true;
             }
         }
@@ -800,10 +801,10 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
 
 static int uplink_compute(const uplink_params *in, uplink_results *out, double *w) {
     /* each parameter is in its range */
-    if (!(0.0 <= in->wifi && in->wifi <= 1.0)) {
+    if (!((0.0 <= in->wifi) && (in->wifi <= 1.0))) {
         return UPLINK_RANGE_wifi;
     }
-    if (!(0.0 <= in->lora && in->lora <= 1.0)) {
+    if (!((0.0 <= in->lora) && (in->lora <= 1.0))) {
         return UPLINK_RANGE_lora;
     }
 
@@ -838,52 +839,52 @@ static int uplink_compute(const uplink_params *in, uplink_results *out, double *
 
     /* requirement timely, line 19: Pmax>=0.99 [ F<=8 Sent ] */
     /* state Pick, line 8 */
-    const double Pick_within_2 = in->wifi > in->lora ? in->wifi : in->lora;
+    const double Pick_within_2 = (in->wifi > in->lora) ? in->wifi : in->lora;
 
     /* state Wifi, line 12 */
-    const double Wifi_within_3 = in->wifi + not_wifi * Pick_within_2;
+    const double Wifi_within_3 = in->wifi + (not_wifi * Pick_within_2);
 
     /* state Lora, line 13 */
-    const double Lora_within_3 = in->lora + not_lora * Pick_within_2;
+    const double Lora_within_3 = in->lora + (not_lora * Pick_within_2);
 
     /* state Pick, line 8 */
-    const double Pick_within_4 = Wifi_within_3 > Lora_within_3 ? Wifi_within_3 : Lora_within_3;
+    const double Pick_within_4 = (Wifi_within_3 > Lora_within_3) ? Wifi_within_3 : Lora_within_3;
 
     /* state Wifi, line 12 */
-    const double Wifi_within_5 = in->wifi + not_wifi * Pick_within_4;
+    const double Wifi_within_5 = in->wifi + (not_wifi * Pick_within_4);
 
     /* state Lora, line 13 */
-    const double Lora_within_5 = in->lora + not_lora * Pick_within_4;
+    const double Lora_within_5 = in->lora + (not_lora * Pick_within_4);
 
     /* state Pick, line 8 */
-    const double Pick_within_6 = Wifi_within_5 > Lora_within_5 ? Wifi_within_5 : Lora_within_5;
+    const double Pick_within_6 = (Wifi_within_5 > Lora_within_5) ? Wifi_within_5 : Lora_within_5;
 
     /* state Wifi, line 12 */
-    const double Wifi_within_7 = in->wifi + not_wifi * Pick_within_6;
+    const double Wifi_within_7 = in->wifi + (not_wifi * Pick_within_6);
 
     /* state Lora, line 13 */
-    const double Lora_within_7 = in->lora + not_lora * Pick_within_6;
+    const double Lora_within_7 = in->lora + (not_lora * Pick_within_6);
 
     /* state Pick, line 8 */
-    const double Pick_within_8 = Wifi_within_7 > Lora_within_7 ? Wifi_within_7 : Lora_within_7;
+    const double Pick_within_8 = (Wifi_within_7 > Lora_within_7) ? Wifi_within_7 : Lora_within_7;
 
     /* requirement timely, line 19 */
-    const double timely_value = Pick_within_8 > 1.0 ? 1.0 : Pick_within_8;
+    const double timely_value = (Pick_within_8 > 1.0) ? 1.0 : Pick_within_8;
     out->timely.value = timely_value;
     out->timely.holds = timely_value >= 0.99;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const double t6 = (t1 >= UPLINK_INFINITY ? 0.0 : t1) + (t2 >= UPLINK_INFINITY ? 0.0 : t2)
+    const double t6 = ((t1 >= UPLINK_INFINITY) ? 0.0 : t1) + ((t2 >= UPLINK_INFINITY) ? 0.0 : t2)
         + value_Pick + 45.0;
     const bool cheapest_is_clear = t5
-        || (t6 < UPLINK_HUGE && UPLINK_LEAST_NORMAL * t6 <= 1.0 / t4 * cheapest_value);
+        || ((t6 < UPLINK_HUGE) && ((UPLINK_LEAST_NORMAL * t6) <= (1.0 / t4 * cheapest_value)));
     const bool timely_is_clear = timely_value >= UPLINK_LEAST_NORMAL;
     if (cheapest_is_clear && timely_is_clear) {
         return UPLINK_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
-    if (!((!(t3 > 0.0 && !t5) && value_Pick <= 0.0) || cheapest_is_clear)) {
+    if (!((!((t3 > 0.0) && !t5) && (value_Pick <= 0.0)) || cheapest_is_clear)) {
         return UPLINK_UNDERFLOW;
     }
     const bool wifi_is_positive = in->wifi > 0.0;
@@ -897,7 +898,7 @@ static int uplink_compute(const uplink_params *in, uplink_results *out, double *
         || (not_lora_is_positive && t8);
     if (!(timely_is_clear || (!(wifi_is_positive || (not_wifi_is_positive && t9)
                     || lora_is_positive || (not_lora_is_positive && t9))
-                && Pick_within_8 <= 0.0))) {
+                && (Pick_within_8 <= 0.0)))) {
         return UPLINK_UNDERFLOW;
     }
     return UPLINK_OK;
@@ -906,7 +907,7 @@ static int uplink_compute(const uplink_params *in, uplink_results *out, double *
 int uplink_evaluate(const uplink_params *in, uplink_results *out, uplink_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = uplink_is_ieee() ? uplink_compute(in, out, w) : UPLINK_ARITHMETIC;
-if (status > UPLINK_OK) {
+    if (status > UPLINK_OK) {
         out->cheapest.value = UPLINK_NAN;
         out->cheapest.holds = false;
         out->timely.value = UPLINK_NAN;

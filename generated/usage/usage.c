@@ -31,51 +31,52 @@ static bool usage_is_ieee(void) {
     static const double least = USAGE_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
 static int usage_compute(const usage_params *in, usage_results *out, double *w) {
     (void)w;
     /* each parameter is in its range */
-    if (!(0.0 <= in->r12 && in->r12 <= 1.0)) {
+    if (!((0.0 <= in->r12) && (in->r12 <= 1.0))) {
         return USAGE_RANGE_r12;
     }
-    if (!(0.0 <= in->r13 && in->r13 <= 1.0)) {
+    if (!((0.0 <= in->r13) && (in->r13 <= 1.0))) {
         return USAGE_RANGE_r13;
     }
-    if (!(0.0 <= in->r22 && in->r22 <= 1.0)) {
+    if (!((0.0 <= in->r22) && (in->r22 <= 1.0))) {
         return USAGE_RANGE_r22;
     }
-    if (!(0.0 <= in->r23 && in->r23 <= 1.0)) {
+    if (!((0.0 <= in->r23) && (in->r23 <= 1.0))) {
         return USAGE_RANGE_r23;
     }
 
     /* query single_use, line 11: P=? [ F Exit ] */
     /* state Work, line 8 */
     const double t1 = 0.5 * in->r23;
-    const double leave_Work = 0.5 * (1.0 - in->r22) + 0.5 * (1.0 - in->r23) + t1;
+    const double leave_Work = (0.5 * (1.0 - in->r22)) + (0.5 * (1.0 - in->r23)) + t1;
     const double value_Work = t1
-        / (leave_Work > USAGE_LEAST_NORMAL ? leave_Work : USAGE_LEAST_NORMAL);
+        / ((leave_Work > USAGE_LEAST_NORMAL) ? leave_Work : USAGE_LEAST_NORMAL);
 
     /* state Enter, line 7 */
-    const double value_Enter = 0.5 * value_Work * in->r12 + 0.5 * in->r13;
+    const double value_Enter = (0.5 * value_Work * in->r12) + (0.5 * in->r13);
 
     /* query single_use, line 11 */
-    const double single_use_value = value_Enter > 1.0 ? 1.0 : value_Enter;
+    const double single_use_value = (value_Enter > 1.0) ? 1.0 : value_Enter;
     out->single_use.value = single_use_value;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const bool single_use_is_clear = leave_Work * single_use_value >= USAGE_LEAST_NORMAL;
+    const bool single_use_is_clear = (leave_Work * single_use_value) >= USAGE_LEAST_NORMAL;
     if (single_use_is_clear) {
         return USAGE_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
     if (!(single_use_is_clear
-            || (!(in->r13 > 0.0 || (in->r12 > 0.0 && in->r23 > 0.0)) && value_Enter <= 0.0))) {
+            || (!((in->r13 > 0.0) || ((in->r12 > 0.0) && (in->r23 > 0.0)))
+                && (value_Enter <= 0.0)))) {
         return USAGE_UNDERFLOW;
     }
     return USAGE_OK;
@@ -84,7 +85,7 @@ static int usage_compute(const usage_params *in, usage_results *out, double *w) 
 int usage_evaluate(const usage_params *in, usage_results *out, usage_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = usage_is_ieee() ? usage_compute(in, out, w) : USAGE_ARITHMETIC;
-if (status > USAGE_OK) {
+    if (status > USAGE_OK) {
         out->single_use.value = USAGE_NAN;
         out->single_use.holds = false;
         out->ok = false;

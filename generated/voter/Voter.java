@@ -404,7 +404,7 @@ public final class Voter {
         final int ROWS = 0;
         double least = 8.0 * (rate * w[t[at + DURATION]] + (double)t[at + ROWS]);
         double parts = least < HUGE ? 1.0 : 0.0;
-        for (int turn1 = 0; turn1 < MOST_DOUBLINGS && (parts > 0.0 && parts < least); turn1++) {
+        for (int turn1 = 0; (turn1 < MOST_DOUBLINGS) && (parts > 0.0 && parts < least); turn1++) {
             parts *= 2.0;
         }
         return parts;
@@ -446,7 +446,7 @@ public final class Voter {
         int column = at + ROW_ARCS + size + 1;
         boolean spreading = w[t[at + DURATION]] > 0.0;
         boolean upwards = false;
-        for (int turn1 = 0; turn1 < size + 1 && spreading; turn1++) {
+        for (int turn1 = 0; (turn1 < size + 1) && spreading; turn1++) {
             spreading = false;
             for (int k = 0; k < size; k++) {
                 int i = upwards ? k : size - 1 - k;
@@ -567,7 +567,7 @@ public final class Voter {
             }
             normalise(w, now, size);
             double covered = 1.0;
-            for (int turn2 = 0; turn2 < MOST_DOUBLINGS && covered < parts; turn2++) {
+            for (int turn2 = 0; (turn2 < MOST_DOUBLINGS) && covered < parts; turn2++) {
                 squareOnce(w, now, then, size);
                 covered *= 2.0;
                 int other = now;

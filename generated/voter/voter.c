@@ -64,9 +64,9 @@ static bool voter_is_ieee(void) {
     static const double least = VOTER_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -79,11 +79,11 @@ static void voter_load(const double *values, int_fast32_t at, double *w, int_fas
 }
 
 static double voter_larger(double a, double b) {
-    return a > b ? a : b;
+    return (a > b) ? a : b;
 }
 
 static double voter_smaller(double a, double b) {
-    return a < b ? a : b;
+    return (a < b) ? a : b;
 }
 
 /* The product with a positive factor. It is 0 only if the value is, never by underflow. */
@@ -104,7 +104,7 @@ static void voter_mix(const uint8_t *t, int_fast32_t at, const double *k, int_fa
     for (int_fast32_t i = 0; i < (int_fast32_t)t[at + voter_VALUES]; i++) {
         double value = w[(int_fast32_t)t[at + voter_FIRST_VALUE] + i];
         int_fast32_t end = (int_fast32_t)t[at + voter_ENDS + i];
-        if (value * k[start + voter_LEAST_COEFFICIENT] >= VOTER_LEAST_NORMAL) {
+        if ((value * k[start + voter_LEAST_COEFFICIENT]) >= VOTER_LEAST_NORMAL) {
             for (int_fast32_t j = first; j < end; j++) {
                 w[(int_fast32_t)t[slot + j]] += value * k[start + voter_COEFFICIENTS + j];
             }
@@ -145,11 +145,13 @@ static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, 
     const int_fast32_t voter_DURATION = 6;
     const int_fast32_t voter_MOST_DOUBLINGS = 1000;
     const int_fast32_t voter_ROWS = 0;
-    double least = 8.0 * (rate * w[(int_fast32_t)t[at + voter_DURATION]]
+    double least = 8.0 * ((rate * w[(int_fast32_t)t[at + voter_DURATION]])
             + (double)((int_fast32_t)t[at + voter_ROWS]));
-    double parts = least < VOTER_HUGE ? 1.0 : 0.0;
-    for (int_fast32_t turn1 = 0; turn1 < voter_MOST_DOUBLINGS && (parts > 0.0 && parts < least);
-            turn1++) {
+    double parts = (least < VOTER_HUGE) ? 1.0 : 0.0;
+    for (int_fast32_t turn1 = 0; turn1 < voter_MOST_DOUBLINGS; turn1++) {
+        if (!((parts > 0.0) && (parts < least))) {
+            break;
+        }
         parts *= 2.0;
     }
     return parts;
@@ -158,11 +160,11 @@ static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, 
 static void voter_set_identity(double *w, int_fast32_t matrix, int_fast32_t size) {
     const int_fast32_t voter_COLUMNS = 2;
     int_fast32_t width = size + voter_COLUMNS;
-    for (int_fast32_t i = 0; i < size * width; i++) {
+    for (int_fast32_t i = 0; i < (size * width); i++) {
         w[matrix + i] = 0.0;
     }
     for (int_fast32_t i = 0; i < size; i++) {
-        w[matrix + i * width + i] = 1.0;
+        w[matrix + (i * width) + i] = 1.0;
     }
 }
 
@@ -170,7 +172,7 @@ static void voter_normalise(double *w, int_fast32_t matrix, int_fast32_t size) {
     const int_fast32_t voter_COLUMNS = 2;
     const int_fast32_t voter_LOST = 0;
     int_fast32_t width = size + voter_COLUMNS;
-    for (int_fast32_t row = matrix; row < matrix + size * width; row += width) {
+    for (int_fast32_t row = matrix; row < (matrix + (size * width)); row += width) {
         double total = w[row + size + voter_LOST];
         for (int_fast32_t j = 0; j < size; j++) {
             total += w[row + j];
@@ -191,16 +193,16 @@ static void voter_mark_positive(const uint8_t *t, int_fast32_t at, double *w, in
     int_fast32_t column = at + voter_ROW_ARCS + size + 1;
     bool spreading = w[(int_fast32_t)t[at + voter_DURATION]] > 0.0;
     bool upwards = false;
-    for (int_fast32_t turn1 = 0; turn1 < size + 1 && spreading; turn1++) {
+    for (int_fast32_t turn1 = 0; (turn1 < (size + 1)) && spreading; turn1++) {
         spreading = false;
         for (int_fast32_t k = 0; k < size; k++) {
-            int_fast32_t i = upwards ? k : size - 1 - k;
+            int_fast32_t i = upwards ? k : (size - 1 - k);
             if (w[marks + i] <= 0.0) {
                 bool reaches = w[(int_fast32_t)t[at + voter_GAINS] + i] > 0.0;
                 for (int_fast32_t a = (int_fast32_t)t[at + voter_ROW_ARCS + i];
                         a < (int_fast32_t)t[at + voter_ROW_ARCS + i + 1]; a++) {
-                    reaches = reaches || (w[a] > 0.0
-                            && w[marks + (int_fast32_t)t[column + a]] > 0.0);
+                    reaches = reaches || ((w[a] > 0.0)
+                            && (w[marks + (int_fast32_t)t[column + a]] > 0.0));
                 }
                 w[marks + i] = reaches ? 1.0 : 0.0;
                 spreading = spreading || reaches;
@@ -219,7 +221,7 @@ static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int
     int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
     int_fast32_t value = (int_fast32_t)t[at + voter_VALUES];
     for (int_fast32_t i = 0; i < size; i++) {
-        int_fast32_t row = matrix + i * (size + voter_COLUMNS);
+        int_fast32_t row = matrix + (i * (size + voter_COLUMNS));
         w[spare + i] = w[row + size + voter_GAINED];
         for (int_fast32_t j = 0; j < size; j++) {
             w[spare + i] += w[row + j] * w[value + j];
@@ -234,13 +236,13 @@ static void voter_apply_matrix(const uint8_t *t, int_fast32_t at, double *w, int
 /* Two entries at a time, both read before either is written, so that it vectorises. */
 static void voter_add_multiple(double *w, int_fast32_t to, int_fast32_t source, int_fast32_t count,
         double factor) {
-    for (int_fast32_t i = 0; i < count - 1; i += 2) {
-        double first = w[to + i] + factor * w[source + i];
-        double second = w[to + i + 1] + factor * w[source + i + 1];
+    for (int_fast32_t i = 0; i < (count - 1); i += 2) {
+        double first = w[to + i] + (factor * w[source + i]);
+        double second = w[to + i + 1] + (factor * w[source + i + 1]);
         w[to + i] = first;
         w[to + i + 1] = second;
     }
-    if (count % 2 > 0) {
+    if ((count % 2) > 0) {
         w[to + count - 1] += factor * w[source + count - 1];
     }
 }
@@ -259,14 +261,14 @@ static void voter_series_term(const uint8_t *t, int_fast32_t at, double *w, int_
     int_fast32_t width = size + voter_COLUMNS;
     int_fast32_t column = at + voter_ROW_ARCS + size + 1;
     for (int_fast32_t i = 0; i < size; i++) {
-        int_fast32_t row = to + i * width;
+        int_fast32_t row = to + (i * width);
         double stays = h * voter_larger(rate - voter_leaving(t, at, w, i), 0.0);
         for (int_fast32_t j = 0; j < width; j++) {
-            w[row + j] = stays * w[source + i * width + j];
+            w[row + j] = stays * w[source + (i * width) + j];
         }
         for (int_fast32_t a = (int_fast32_t)t[at + voter_ROW_ARCS + i];
                 a < (int_fast32_t)t[at + voter_ROW_ARCS + i + 1]; a++) {
-            voter_add_multiple(w, row, source + (int_fast32_t)t[column + a] * width, width,
+            voter_add_multiple(w, row, source + ((int_fast32_t)t[column + a] * width), width,
                 h * w[a]);
         }
         w[row + i] += 1.0;
@@ -280,12 +282,12 @@ static void voter_square_once(double *w, int_fast32_t source, int_fast32_t to, i
     int_fast32_t width = size + voter_COLUMNS;
     for (int_fast32_t i = 0; i < size; i++) {
         for (int_fast32_t j = 0; j < width; j++) {
-            w[to + i * width + j] = j < size ? 0.0 : w[source + i * width + j];
+            w[to + (i * width) + j] = (j < size) ? 0.0 : w[source + (i * width) + j];
         }
         for (int_fast32_t j = 0; j < size; j++) {
-            double weight = w[source + i * width + j];
+            double weight = w[source + (i * width) + j];
             if (weight > 0.0) {
-                voter_add_multiple(w, to + i * width, source + j * width, width, weight);
+                voter_add_multiple(w, to + (i * width), source + (j * width), width, weight);
             }
         }
     }
@@ -302,7 +304,7 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
     const int_fast32_t voter_TERMS = 10;
     int_fast32_t size = (int_fast32_t)t[at + voter_ROWS];
     int_fast32_t now = (int_fast32_t)t[at + voter_FREE];
-    int_fast32_t then = now + size * (size + voter_COLUMNS);
+    int_fast32_t then = now + (size * (size + voter_COLUMNS));
     double rate = voter_fastest(t, at, w);
     double parts = voter_parts_of_span(t, at, w, rate);
     if (parts > 0.0) {
@@ -311,14 +313,17 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
         for (int_fast32_t k = voter_TERMS; k > 0; k--) {
             double h = w[(int_fast32_t)t[at + voter_DURATION]] / parts / (double)k;
             voter_series_term(t, at, w, now, then, rate, h, sink);
-            sink = 1.0 + h * rate * sink;
+            sink = 1.0 + (h * rate * sink);
             int_fast32_t other = now;
             now = then;
             then = other;
         }
         voter_normalise(w, now, size);
         double covered = 1.0;
-        for (int_fast32_t turn2 = 0; turn2 < voter_MOST_DOUBLINGS && covered < parts; turn2++) {
+        for (int_fast32_t turn2 = 0; turn2 < voter_MOST_DOUBLINGS; turn2++) {
+            if (!(covered < parts)) {
+                break;
+            }
             voter_square_once(w, now, then, size);
             covered *= 2.0;
             int_fast32_t other = now;
@@ -332,16 +337,16 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
 
 static int voter_compute(const voter_params *in, voter_results *out, double *w) {
     /* each parameter is in its range */
-    if (!(0.0 <= in->fault && in->fault <= 1.0)) {
+    if (!((0.0 <= in->fault) && (in->fault <= 1.0))) {
         return VOTER_RANGE_fault;
     }
-    if (!(0.0 <= in->repair && in->repair <= 100.0)) {
+    if (!((0.0 <= in->repair) && (in->repair <= 100.0))) {
         return VOTER_RANGE_repair;
     }
-    if (!(0.0 <= in->common && in->common <= 1.0)) {
+    if (!((0.0 <= in->common) && (in->common <= 1.0))) {
         return VOTER_RANGE_common;
     }
-    if (!(0.0 <= in->hours && in->hours <= 1000000.0)) {
+    if (!((0.0 <= in->hours) && (in->hours <= 1000000.0))) {
         return VOTER_RANGE_hours;
     }
 
@@ -349,16 +354,16 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double not_common = 1.0 - in->common;
     const double t1 = in->fault * not_common;
     const double t2 = 0.0 - t1;
-    const double t3 = t1 > t2 ? t1 : t2;
-    const bool t4 = not_common > 0.0 && in->fault > 0.0;
+    const double t3 = (t1 > t2) ? t1 : t2;
+    const bool t4 = (not_common > 0.0) && (in->fault > 0.0);
     const bool t5 = !t4;
-    if (!((VOTER_LEAST_NORMAL <= t3 && t3 <= VOTER_HUGE) || t5)) {
+    if (!(((VOTER_LEAST_NORMAL <= t3) && (t3 <= VOTER_HUGE)) || t5)) {
         return VOTER_UNDERFLOW;
     }
     const double Three_to_Two = 3.0 * t1;
 
     /* state Three, line 9 */
-    if (!(t5 || (VOTER_LEAST_NORMAL <= Three_to_Two && Three_to_Two <= VOTER_HUGE))) {
+    if (!(t5 || ((VOTER_LEAST_NORMAL <= Three_to_Two) && (Three_to_Two <= VOTER_HUGE)))) {
         return VOTER_UNDERFLOW;
     }
 
@@ -367,7 +372,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
 
     /* state Three, line 9 */
     const double t7 = Three_to_Two + t6 + 1e-10;
-    if (!(VOTER_LEAST_NORMAL <= t7 && t7 <= VOTER_HUGE)) {
+    if (!((VOTER_LEAST_NORMAL <= t7) && (t7 <= VOTER_HUGE))) {
         return VOTER_UNDERFLOW;
     }
 
@@ -375,16 +380,16 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double Three_to_Down = 1e-10 + t6;
 
     /* state Three, line 9 */
-    if (!(VOTER_LEAST_NORMAL <= Three_to_Down && Three_to_Down <= VOTER_HUGE)) {
+    if (!((VOTER_LEAST_NORMAL <= Three_to_Down) && (Three_to_Down <= VOTER_HUGE))) {
         return VOTER_UNDERFLOW;
     }
 
     /* the rate of arc Two -> Down, line 10 */
-    const double t8 = t6 + 2.0 * t1;
+    const double t8 = t6 + (2.0 * t1);
 
     /* state Two, line 10 */
     const double t9 = in->repair + t8 + 1e-10;
-    if (!(VOTER_LEAST_NORMAL <= t9 && t9 <= VOTER_HUGE)) {
+    if (!((VOTER_LEAST_NORMAL <= t9) && (t9 <= VOTER_HUGE))) {
         return VOTER_UNDERFLOW;
     }
 
@@ -392,15 +397,16 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double Two_to_Down = 1e-10 + t8;
 
     /* state Two, line 10 */
-    if (!(VOTER_LEAST_NORMAL <= Two_to_Down && Two_to_Down <= VOTER_HUGE)) {
+    if (!((VOTER_LEAST_NORMAL <= Two_to_Down) && (Two_to_Down <= VOTER_HUGE))) {
         return VOTER_UNDERFLOW;
     }
 
     /* requirement safe, line 16: P<=1e-4 [ F<=hours Down ] */
     const double t10 = t4 ? VOTER_LEAST : 0.0;
-    const double t11 = Three_to_Two > t10 ? Three_to_Two : t10;
-    const double Three_to_Down_floored = Three_to_Down > VOTER_LEAST ? Three_to_Down : VOTER_LEAST;
-    const double Two_to_Down_floored = Two_to_Down > VOTER_LEAST ? Two_to_Down : VOTER_LEAST;
+    const double t11 = (Three_to_Two > t10) ? Three_to_Two : t10;
+    const double Three_to_Down_floored = (Three_to_Down > VOTER_LEAST) ? Three_to_Down
+        : VOTER_LEAST;
+    const double Two_to_Down_floored = (Two_to_Down > VOTER_LEAST) ? Two_to_Down : VOTER_LEAST;
     voter_load(voter_reals(), 0, w, 0, 11);
     w[2] = Three_to_Down;
     w[3] = Two_to_Down;
@@ -449,7 +455,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     }
 
     /* requirement safe, line 16 */
-    const double safe_value = t12 > 1.0 ? 1.0 : t12;
+    const double safe_value = (t12 > 1.0) ? 1.0 : t12;
     out->safe.value = safe_value;
     out->safe.holds = safe_value <= 0.0001;
 
@@ -466,11 +472,11 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double t17 = 1.0 / t9;
 
     /* state Three, line 9 */
-    const double t18 = t16 + Three_to_Two_2 * t17;
+    const double t18 = t16 + (Three_to_Two_2 * t17);
 
     /* query mttf, line 17 */
-    const double t19 = Two_to_Down_2 + Three_to_Down_2 * (in->repair / t9);
-    const double value_Three = t18 / (t19 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : t19);
+    const double t19 = Two_to_Down_2 + (Three_to_Down_2 * (in->repair / t9));
+    const double value_Three = t18 / ((t19 < VOTER_LEAST_NORMAL) ? VOTER_LEAST_NORMAL : t19);
     out->mttf.value = value_Three;
 
     /* query availability, line 18: S=? [ !Down ] */
@@ -478,22 +484,23 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const bool repair_is_positive = in->repair > 0.0;
 
     /* state Three, line 9 */
-    const double leave_Three = Three_to_Down_2 + Three_to_Two_2 * Two_to_Down_2;
+    const double leave_Three = Three_to_Down_2 + (Three_to_Two_2 * Two_to_Down_2);
 
     /* state Down, line 11 */
     const double leave_Down = repair_is_positive ? (repair_is_positive ? 1.0 : 0.0) : 1.0;
 
     /* state Three, line 9 */
     const double t20 = leave_Three
-        / (leave_Down < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL : leave_Down);
-    const double leave_Three_2 = repair_is_positive ? 1.0 : (repair_is_positive ? 0.0 : 1.0) * t20;
+        / ((leave_Down < VOTER_LEAST_NORMAL) ? VOTER_LEAST_NORMAL : leave_Down);
+    const double leave_Three_2 = repair_is_positive ? 1.0
+        : ((repair_is_positive ? 0.0 : 1.0) * t20);
     const double value_Three_2 = (repair_is_positive
-        ? t18 / (t18 + (repair_is_positive ? 1.0 / (repair_is_positive ? in->repair : 1.0) : 1.0)
-                * t20) : 0.0) / (leave_Three_2 < VOTER_LEAST_NORMAL ? VOTER_LEAST_NORMAL
+        ? (t18 / (t18 + ((repair_is_positive ? (1.0 / (repair_is_positive ? in->repair : 1.0))
+        : 1.0) * t20))) : 0.0) / ((leave_Three_2 < VOTER_LEAST_NORMAL) ? VOTER_LEAST_NORMAL
         : leave_Three_2);
 
     /* query availability, line 18 */
-    const double availability_value = value_Three_2 > 1.0 ? 1.0 : value_Three_2;
+    const double availability_value = (value_Three_2 > 1.0) ? 1.0 : value_Three_2;
     out->availability.value = availability_value;
 
     /* query downtime, line 19 */
@@ -504,39 +511,40 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
 
     /* underflow cannot have harmed a value that is far above the least number */
     const double t21 = 1.0 + in->hours;
-    const bool safe_is_clear = t21 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t21 <= 1.0 / t13 * safe_value;
+    const bool safe_is_clear = (t21 < VOTER_HUGE)
+        && ((VOTER_LEAST_NORMAL * t21) <= (1.0 / t13 * safe_value));
     const double t22 = t16 + t17 + value_Three + 1.0;
-    const bool mttf_is_clear = t22 < VOTER_HUGE && VOTER_LEAST_NORMAL * t22 <= t19 * value_Three;
+    const bool mttf_is_clear = (t22 < VOTER_HUGE)
+        && ((VOTER_LEAST_NORMAL * t22) <= (t19 * value_Three));
     const double t23 = 1.0 + value_Three_2;
-    const bool availability_is_clear = t23 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t23 <= leave_Down * leave_Three_2 * availability_value;
+    const bool availability_is_clear = (t23 < VOTER_HUGE)
+        && ((VOTER_LEAST_NORMAL * t23) <= (leave_Down * leave_Three_2 * availability_value));
     const double t24 = 2.0 * t21;
     const double t25 = t21 * t24;
-    const bool downtime_is_clear = t25 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t25 <= downtime_value * (1.0 / t14);
+    const bool downtime_is_clear = (t25 < VOTER_HUGE)
+        && ((VOTER_LEAST_NORMAL * t25) <= (downtime_value * (1.0 / t14)));
     const double t26 = t24 * (in->repair + t21);
-    const bool spares_is_clear = t26 < VOTER_HUGE
-        && VOTER_LEAST_NORMAL * t26 <= spares_value * (1.0 / t15);
+    const bool spares_is_clear = (t26 < VOTER_HUGE)
+        && ((VOTER_LEAST_NORMAL * t26) <= (spares_value * (1.0 / t15)));
     if (safe_is_clear && mttf_is_clear && availability_is_clear && downtime_is_clear
             && spares_is_clear) {
         return VOTER_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
-    if (!(safe_is_clear || (!(t12 > 0.0) && t12 <= 0.0))) {
+    if (!(safe_is_clear || (!(t12 > 0.0) && (t12 <= 0.0)))) {
         return VOTER_UNDERFLOW;
     }
     if (!mttf_is_clear) {
         return VOTER_UNDERFLOW;
     }
-    if (!(availability_is_clear || (!repair_is_positive && value_Three_2 <= 0.0))) {
+    if (!(availability_is_clear || (!repair_is_positive && (value_Three_2 <= 0.0)))) {
         return VOTER_UNDERFLOW;
     }
-    if (!(downtime_is_clear || (!(downtime_value > 0.0) && downtime_value <= 0.0))) {
+    if (!(downtime_is_clear || (!(downtime_value > 0.0) && (downtime_value <= 0.0)))) {
         return VOTER_UNDERFLOW;
     }
-    if (!(spares_is_clear || (!(spares_value > 0.0) && spares_value <= 0.0))) {
+    if (!(spares_is_clear || (!(spares_value > 0.0) && (spares_value <= 0.0)))) {
         return VOTER_UNDERFLOW;
     }
     return VOTER_OK;
@@ -545,7 +553,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
 int voter_evaluate(const voter_params *in, voter_results *out, voter_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = voter_is_ieee() ? voter_compute(in, out, w) : VOTER_ARITHMETIC;
-if (status > VOTER_OK) {
+    if (status > VOTER_OK) {
         out->safe.value = VOTER_NAN;
         out->safe.holds = false;
         out->mttf.value = VOTER_NAN;

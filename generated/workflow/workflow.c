@@ -39,7 +39,7 @@ static inline int workflow_outside(const double *values, int count, double high)
 #if defined(__GNUC__) && (__GNUC__ >= 8)
 #pragma GCC unroll 8
 #endif
-    for (int i = 0; i < count - (count % 2); i++) {
+    for (int i = 0; i < (count - (count % 2)); i++) {
         value.real = values[i];
         signs |= (limit.bits - value.bits) | value.bits;
     }
@@ -64,9 +64,9 @@ static bool workflow_is_ieee(void) {
     static const double least = WORKFLOW_LEAST;
     const double x = *(const volatile double *)&least;
 #if defined(__GNUC__) && __GNUC__ >= 12 /* It announces regrouping. */
-    return 0.0 < x + x;
+    return 0.0 < (x + x);
 #else
-    return x + 1.0 - 1.0 + x < x + x;
+    return (x + 1.0 - 1.0 + x) < (x + x);
 #endif
 }
 
@@ -364,273 +364,280 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
     const double not_rNotify5 = 1.0 - in->rNotify5;
 
     /* state Notify5, line 107 */
-    const double leave_Notify5 = pNotify5_is_positive || (not_pNotify5 > 0.0 && not_rNotify5 > 0.0)
-        ? in->pNotify5 + not_pNotify5 * not_rNotify5 : 1.0;
+    const double leave_Notify5 = (pNotify5_is_positive
+            || ((not_pNotify5 > 0.0) && (not_rNotify5 > 0.0)))
+        ? (in->pNotify5 + (not_pNotify5 * not_rNotify5)) : 1.0;
     const double value_Notify5 = in->pNotify5
-        / (leave_Notify5 > WORKFLOW_LEAST_NORMAL ? leave_Notify5 : WORKFLOW_LEAST_NORMAL);
+        / ((leave_Notify5 > WORKFLOW_LEAST_NORMAL) ? leave_Notify5 : WORKFLOW_LEAST_NORMAL);
 
     /* state Notify4, line 104 */
-    const double leave_Notify4 = pNotify4_is_positive
-        || (not_pNotify4_is_positive && not_rNotify4_is_positive)
-        ? in->pNotify4 + not_pNotify4 * not_rNotify4 : 1.0;
-    const double value_Notify4 = (in->pNotify4 + not_rNotify4 * value_Notify5 * not_pNotify4)
-        / (leave_Notify4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify4);
+    const double leave_Notify4 = (pNotify4_is_positive
+            || (not_pNotify4_is_positive && not_rNotify4_is_positive))
+        ? (in->pNotify4 + (not_pNotify4 * not_rNotify4)) : 1.0;
+    const double value_Notify4 = (in->pNotify4 + (not_rNotify4 * value_Notify5 * not_pNotify4))
+        / ((leave_Notify4 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Notify4);
 
     /* state Notify3, line 101 */
-    const double leave_Notify3 = pNotify3_is_positive
-        || (not_pNotify3_is_positive && not_rNotify3_is_positive)
-        ? in->pNotify3 + not_pNotify3 * not_rNotify3 : 1.0;
-    const double value_Notify3 = (in->pNotify3 + not_rNotify3 * value_Notify4 * not_pNotify3)
-        / (leave_Notify3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify3);
+    const double leave_Notify3 = (pNotify3_is_positive
+            || (not_pNotify3_is_positive && not_rNotify3_is_positive))
+        ? (in->pNotify3 + (not_pNotify3 * not_rNotify3)) : 1.0;
+    const double value_Notify3 = (in->pNotify3 + (not_rNotify3 * value_Notify4 * not_pNotify3))
+        / ((leave_Notify3 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Notify3);
 
     /* state Notify2, line 98 */
-    const double leave_Notify2 = pNotify2_is_positive
-        || (not_pNotify2_is_positive && not_rNotify2_is_positive)
-        ? in->pNotify2 + not_pNotify2 * not_rNotify2 : 1.0;
-    const double value_Notify2 = (in->pNotify2 + not_rNotify2 * value_Notify3 * not_pNotify2)
-        / (leave_Notify2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify2);
+    const double leave_Notify2 = (pNotify2_is_positive
+            || (not_pNotify2_is_positive && not_rNotify2_is_positive))
+        ? (in->pNotify2 + (not_pNotify2 * not_rNotify2)) : 1.0;
+    const double value_Notify2 = (in->pNotify2 + (not_rNotify2 * value_Notify3 * not_pNotify2))
+        / ((leave_Notify2 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Notify2);
 
     /* state Notify1, line 95 */
-    const double leave_Notify1 = pNotify1_is_positive
-        || (not_pNotify1_is_positive && not_rNotify1_is_positive)
-        ? in->pNotify1 + not_pNotify1 * not_rNotify1 : 1.0;
-    const double value_Notify1 = (in->pNotify1 + not_rNotify1 * value_Notify2 * not_pNotify1)
-        / (leave_Notify1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Notify1);
+    const double leave_Notify1 = (pNotify1_is_positive
+            || (not_pNotify1_is_positive && not_rNotify1_is_positive))
+        ? (in->pNotify1 + (not_pNotify1 * not_rNotify1)) : 1.0;
+    const double value_Notify1 = (in->pNotify1 + (not_rNotify1 * value_Notify2 * not_pNotify1))
+        / ((leave_Notify1 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Notify1);
 
     /* state Ship5, line 90 */
     const double t1 = not_pShip5 * not_rShip5;
-    const bool t2 = not_pShip5 > 0.0 && not_rShip5 > 0.0;
+    const bool t2 = (not_pShip5 > 0.0) && (not_rShip5 > 0.0);
     const bool t3 = pShip5_is_positive || t2;
-    const double leave_Ship5 = t3 ? in->pShip5 + t1 : 1.0;
+    const double leave_Ship5 = t3 ? (in->pShip5 + t1) : 1.0;
 
     /* state Ship2, line 81 */
     const double t4 = not_pShip2 * not_rShip2;
-    const bool t5 = not_pShip2 > 0.0 && not_rShip2 > 0.0;
+    const bool t5 = (not_pShip2 > 0.0) && (not_rShip2 > 0.0);
     const bool t6 = pShip2_is_positive || t5;
-    const double leave_Ship2 = t6 ? in->pShip2 + t4 : 1.0;
+    const double leave_Ship2 = t6 ? (in->pShip2 + t4) : 1.0;
 
     /* state Ship3, line 84 */
     const double t7 = not_pShip3 * not_rShip3;
-    const bool t8 = not_pShip3 > 0.0 && not_rShip3 > 0.0;
+    const bool t8 = (not_pShip3 > 0.0) && (not_rShip3 > 0.0);
     const bool t9 = pShip3_is_positive || t8;
-    const double leave_Ship3 = t9 ? in->pShip3 + t7 : 1.0;
+    const double leave_Ship3 = t9 ? (in->pShip3 + t7) : 1.0;
 
     /* state RetryShip4, line 88 */
     const double t10 = not_rShip4
-        / (leave_Ship5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship5);
+        / ((leave_Ship5 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Ship5);
 
     /* state Ship4, line 87 */
     const double t11 = (t3 ? t1 : 1.0) * t10 * not_pShip4;
-    const double t12 = in->pShip4 + in->pShip5 * t10 * not_pShip4;
+    const double t12 = in->pShip4 + (in->pShip5 * t10 * not_pShip4);
     const bool t13 = not_pShip4_is_positive && not_rShip4_is_positive && (t2 || !t3);
-    const bool t14 = in->pShip4 > 0.0
+    const bool t14 = (in->pShip4 > 0.0)
         || (not_pShip4_is_positive && not_rShip4_is_positive && pShip5_is_positive);
     const bool t15 = t13 || t14;
-    const double leave_Ship4 = t15 ? t11 + t12 : 1.0;
+    const double leave_Ship4 = t15 ? (t11 + t12) : 1.0;
 
     /* state Ship1, line 78 */
     const double t16 = not_pShip1 * not_rShip1
-        / (leave_Ship2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship2);
+        / ((leave_Ship2 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Ship2);
     const double t17 = t4 * t16
-        / (leave_Ship3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship3);
+        / ((leave_Ship3 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Ship3);
     const double t18 = t7 * t17
-        / (leave_Ship4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Ship4);
-    const double t19 = in->pShip1 + in->pShip2 * t16 + in->pShip3 * t17 + t12 * t18;
-    const bool t20 = not_pShip1 > 0.0 && not_rShip1 > 0.0;
+        / ((leave_Ship4 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Ship4);
+    const double t19 = in->pShip1 + (in->pShip2 * t16) + (in->pShip3 * t17) + (t12 * t18);
+    const bool t20 = (not_pShip1 > 0.0) && (not_rShip1 > 0.0);
     const bool t21 = t5 && t20;
     const bool t22 = t8 && t21;
-    const bool t23 = (t14 && t22) || (pShip3_is_positive && t21) || in->pShip1 > 0.0
+    const bool t23 = (t14 && t22) || (pShip3_is_positive && t21) || (in->pShip1 > 0.0)
         || (pShip2_is_positive && t20);
-    const double leave_Ship1 = (not_resend_is_positive && t23) || ((t13 || !t15) && t22)
-        || (!t6 && t20) || (!t9 && t21)
-        ? (t6 ? 0.0 : 1.0) * t16 + (t9 ? 0.0 : 1.0) * t17 + (t15 ? t11 : 1.0) * t18
-        + not_resend * t19 : 1.0;
-    const double leave_Ship1_floored = leave_Ship1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL
-        : leave_Ship1;
+    const double leave_Ship1 = ((not_resend_is_positive && t23) || ((t13 || !t15) && t22)
+            || (!t6 && t20) || (!t9 && t21))
+        ? (((t6 ? 0.0 : 1.0) * t16) + ((t9 ? 0.0 : 1.0) * t17) + ((t15 ? t11 : 1.0) * t18)
+            + (not_resend * t19)) : 1.0;
+    const double leave_Ship1_floored = (leave_Ship1 < WORKFLOW_LEAST_NORMAL)
+        ? WORKFLOW_LEAST_NORMAL : leave_Ship1;
     const double value_Ship1 = not_resend * value_Notify1 * t19 / leave_Ship1_floored;
 
     /* state AfterPay, line 75 */
-    const double value_AfterPay = in->digital * value_Notify1 + not_digital * value_Ship1;
+    const double value_AfterPay = (in->digital * value_Notify1) + (not_digital * value_Ship1);
 
     /* state Pay5, line 73 */
-    const double leave_Pay5 = pPay5_is_positive || (not_pPay5 > 0.0 && not_rPay5 > 0.0)
-        ? in->pPay5 + not_pPay5 * not_rPay5 : 1.0;
+    const double leave_Pay5 = (pPay5_is_positive || ((not_pPay5 > 0.0) && (not_rPay5 > 0.0)))
+        ? (in->pPay5 + (not_pPay5 * not_rPay5)) : 1.0;
     const double value_Pay5 = in->pPay5 * value_AfterPay
-        / (leave_Pay5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay5);
+        / ((leave_Pay5 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Pay5);
 
     /* state Pay4, line 70 */
-    const double leave_Pay4 = pPay4_is_positive || (not_pPay4_is_positive && not_rPay4_is_positive)
-        ? in->pPay4 + not_pPay4 * not_rPay4 : 1.0;
-    const double value_Pay4 = (in->pPay4 * value_AfterPay + not_rPay4 * value_Pay5 * not_pPay4)
-        / (leave_Pay4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay4);
+    const double leave_Pay4 = (pPay4_is_positive
+            || (not_pPay4_is_positive && not_rPay4_is_positive))
+        ? (in->pPay4 + (not_pPay4 * not_rPay4)) : 1.0;
+    const double value_Pay4 = ((in->pPay4 * value_AfterPay) + (not_rPay4 * value_Pay5 * not_pPay4))
+        / ((leave_Pay4 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Pay4);
 
     /* state Pay3, line 67 */
-    const double leave_Pay3 = pPay3_is_positive || (not_pPay3_is_positive && not_rPay3_is_positive)
-        ? in->pPay3 + not_pPay3 * not_rPay3 : 1.0;
-    const double value_Pay3 = (in->pPay3 * value_AfterPay + not_rPay3 * value_Pay4 * not_pPay3)
-        / (leave_Pay3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay3);
+    const double leave_Pay3 = (pPay3_is_positive
+            || (not_pPay3_is_positive && not_rPay3_is_positive))
+        ? (in->pPay3 + (not_pPay3 * not_rPay3)) : 1.0;
+    const double value_Pay3 = ((in->pPay3 * value_AfterPay) + (not_rPay3 * value_Pay4 * not_pPay3))
+        / ((leave_Pay3 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Pay3);
 
     /* state Pay2, line 64 */
-    const double leave_Pay2 = pPay2_is_positive || (not_pPay2_is_positive && not_rPay2_is_positive)
-        ? in->pPay2 + not_pPay2 * not_rPay2 : 1.0;
-    const double value_Pay2 = (in->pPay2 * value_AfterPay + not_rPay2 * value_Pay3 * not_pPay2)
-        / (leave_Pay2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay2);
+    const double leave_Pay2 = (pPay2_is_positive
+            || (not_pPay2_is_positive && not_rPay2_is_positive))
+        ? (in->pPay2 + (not_pPay2 * not_rPay2)) : 1.0;
+    const double value_Pay2 = ((in->pPay2 * value_AfterPay) + (not_rPay2 * value_Pay3 * not_pPay2))
+        / ((leave_Pay2 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Pay2);
 
     /* state Pay1, line 61 */
-    const double leave_Pay1 = pPay1_is_positive || (not_pPay1_is_positive && not_rPay1_is_positive)
-        ? in->pPay1 + not_pPay1 * not_rPay1 : 1.0;
-    const double value_Pay1 = (in->pPay1 * value_AfterPay + not_rPay1 * value_Pay2 * not_pPay1)
-        / (leave_Pay1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Pay1);
+    const double leave_Pay1 = (pPay1_is_positive
+            || (not_pPay1_is_positive && not_rPay1_is_positive))
+        ? (in->pPay1 + (not_pPay1 * not_rPay1)) : 1.0;
+    const double value_Pay1 = ((in->pPay1 * value_AfterPay) + (not_rPay1 * value_Pay2 * not_pPay1))
+        / ((leave_Pay1 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Pay1);
 
     /* state Search5, line 22 */
     const double t24 = not_pSearch5 * not_rSearch5;
-    const bool t25 = not_pSearch5 > 0.0 && not_rSearch5 > 0.0;
+    const bool t25 = (not_pSearch5 > 0.0) && (not_rSearch5 > 0.0);
     const bool t26 = pSearch5_is_positive || t25;
-    const double leave_Search5 = t26 ? in->pSearch5 + t24 : 1.0;
+    const double leave_Search5 = t26 ? (in->pSearch5 + t24) : 1.0;
 
     /* state Quote5, line 39 */
     const double t27 = not_pQuote5 * not_rQuote5;
-    const bool t28 = not_pQuote5 > 0.0 && not_rQuote5 > 0.0;
+    const bool t28 = (not_pQuote5 > 0.0) && (not_rQuote5 > 0.0);
     const bool t29 = pQuote5_is_positive || t28;
-    const double leave_Quote5 = t29 ? in->pQuote5 + t27 : 1.0;
+    const double leave_Quote5 = t29 ? (in->pQuote5 + t27) : 1.0;
 
     /* state Reserve5, line 56 */
     const double t30 = not_pReserve5 * not_rReserve5;
-    const bool t31 = not_pReserve5 > 0.0 && not_rReserve5 > 0.0;
+    const bool t31 = (not_pReserve5 > 0.0) && (not_rReserve5 > 0.0);
     const bool t32 = pReserve5_is_positive || t31;
-    const double leave_Reserve5 = t32 ? in->pReserve5 + t30 : 1.0;
+    const double leave_Reserve5 = t32 ? (in->pReserve5 + t30) : 1.0;
 
     /* state Search2, line 13 */
     const double t33 = not_pSearch2 * not_rSearch2;
-    const bool t34 = not_pSearch2 > 0.0 && not_rSearch2 > 0.0;
+    const bool t34 = (not_pSearch2 > 0.0) && (not_rSearch2 > 0.0);
     const bool t35 = pSearch2_is_positive || t34;
-    const double leave_Search2 = t35 ? in->pSearch2 + t33 : 1.0;
+    const double leave_Search2 = t35 ? (in->pSearch2 + t33) : 1.0;
 
     /* state Search3, line 16 */
     const double t36 = not_pSearch3 * not_rSearch3;
-    const bool t37 = not_pSearch3 > 0.0 && not_rSearch3 > 0.0;
+    const bool t37 = (not_pSearch3 > 0.0) && (not_rSearch3 > 0.0);
     const bool t38 = pSearch3_is_positive || t37;
-    const double leave_Search3 = t38 ? in->pSearch3 + t36 : 1.0;
+    const double leave_Search3 = t38 ? (in->pSearch3 + t36) : 1.0;
 
     /* state RetrySearch4, line 20 */
     const double t39 = not_rSearch4
-        / (leave_Search5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search5);
+        / ((leave_Search5 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Search5);
 
     /* state Search4, line 19 */
     const double t40 = (t26 ? t24 : 1.0) * t39 * not_pSearch4;
-    const double t41 = in->pSearch4 + in->pSearch5 * t39 * not_pSearch4;
+    const double t41 = in->pSearch4 + (in->pSearch5 * t39 * not_pSearch4);
     const bool t42 = not_pSearch4_is_positive && not_rSearch4_is_positive && (t25 || !t26);
-    const bool t43 = in->pSearch4 > 0.0
+    const bool t43 = (in->pSearch4 > 0.0)
         || (not_pSearch4_is_positive && not_rSearch4_is_positive && pSearch5_is_positive);
     const bool t44 = t42 || t43;
-    const double leave_Search4 = t44 ? t40 + t41 : 1.0;
+    const double leave_Search4 = t44 ? (t40 + t41) : 1.0;
 
     /* state Quote1, line 27 */
     const double t45 = not_pQuote1 * not_rQuote1;
-    const bool t46 = not_pQuote1 > 0.0 && not_rQuote1 > 0.0;
+    const bool t46 = (not_pQuote1 > 0.0) && (not_rQuote1 > 0.0);
     const bool t47 = pQuote1_is_positive || t46;
-    const double leave_Quote1 = t47 ? in->pQuote1 + t45 : 1.0;
+    const double leave_Quote1 = t47 ? (in->pQuote1 + t45) : 1.0;
 
     /* state Quote2, line 30 */
     const double t48 = not_pQuote2 * not_rQuote2;
-    const bool t49 = not_pQuote2 > 0.0 && not_rQuote2 > 0.0;
+    const bool t49 = (not_pQuote2 > 0.0) && (not_rQuote2 > 0.0);
     const bool t50 = pQuote2_is_positive || t49;
-    const double leave_Quote2 = t50 ? in->pQuote2 + t48 : 1.0;
+    const double leave_Quote2 = t50 ? (in->pQuote2 + t48) : 1.0;
 
     /* state Quote3, line 33 */
     const double t51 = not_pQuote3 * not_rQuote3;
-    const bool t52 = not_pQuote3 > 0.0 && not_rQuote3 > 0.0;
+    const bool t52 = (not_pQuote3 > 0.0) && (not_rQuote3 > 0.0);
     const bool t53 = pQuote3_is_positive || t52;
-    const double leave_Quote3 = t53 ? in->pQuote3 + t51 : 1.0;
+    const double leave_Quote3 = t53 ? (in->pQuote3 + t51) : 1.0;
 
     /* state RetryQuote4, line 37 */
     const double t54 = not_rQuote4
-        / (leave_Quote5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote5);
+        / ((leave_Quote5 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Quote5);
 
     /* state Quote4, line 36 */
     const double t55 = (t29 ? t27 : 1.0) * t54 * not_pQuote4;
-    const double t56 = in->pQuote4 + in->pQuote5 * t54 * not_pQuote4;
+    const double t56 = in->pQuote4 + (in->pQuote5 * t54 * not_pQuote4);
     const bool t57 = not_pQuote4_is_positive && not_rQuote4_is_positive && (t28 || !t29);
-    const bool t58 = in->pQuote4 > 0.0
+    const bool t58 = (in->pQuote4 > 0.0)
         || (not_pQuote4_is_positive && not_rQuote4_is_positive && pQuote5_is_positive);
     const bool t59 = t57 || t58;
-    const double leave_Quote4 = t59 ? t55 + t56 : 1.0;
+    const double leave_Quote4 = t59 ? (t55 + t56) : 1.0;
 
     /* state Reserve1, line 44 */
     const double t60 = not_pReserve1 * not_rReserve1;
-    const bool t61 = not_pReserve1 > 0.0 && not_rReserve1 > 0.0;
+    const bool t61 = (not_pReserve1 > 0.0) && (not_rReserve1 > 0.0);
     const bool t62 = pReserve1_is_positive || t61;
-    const double leave_Reserve1 = t62 ? in->pReserve1 + t60 : 1.0;
+    const double leave_Reserve1 = t62 ? (in->pReserve1 + t60) : 1.0;
 
     /* state Reserve2, line 47 */
     const double t63 = not_pReserve2 * not_rReserve2;
-    const bool t64 = not_pReserve2 > 0.0 && not_rReserve2 > 0.0;
+    const bool t64 = (not_pReserve2 > 0.0) && (not_rReserve2 > 0.0);
     const bool t65 = pReserve2_is_positive || t64;
-    const double leave_Reserve2 = t65 ? in->pReserve2 + t63 : 1.0;
+    const double leave_Reserve2 = t65 ? (in->pReserve2 + t63) : 1.0;
 
     /* state Reserve3, line 50 */
     const double t66 = not_pReserve3 * not_rReserve3;
-    const bool t67 = not_pReserve3 > 0.0 && not_rReserve3 > 0.0;
+    const bool t67 = (not_pReserve3 > 0.0) && (not_rReserve3 > 0.0);
     const bool t68 = pReserve3_is_positive || t67;
-    const double leave_Reserve3 = t68 ? in->pReserve3 + t66 : 1.0;
+    const double leave_Reserve3 = t68 ? (in->pReserve3 + t66) : 1.0;
 
     /* state RetryReserve4, line 54 */
     const double t69 = not_rReserve4
-        / (leave_Reserve5 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve5);
+        / ((leave_Reserve5 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Reserve5);
 
     /* state Reserve4, line 53 */
     const double t70 = (t32 ? t30 : 1.0) * t69 * not_pReserve4;
-    const double t71 = in->pReserve4 + in->pReserve5 * t69 * not_pReserve4;
+    const double t71 = in->pReserve4 + (in->pReserve5 * t69 * not_pReserve4);
     const bool t72 = not_pReserve4_is_positive && not_rReserve4_is_positive && (t31 || !t32);
-    const bool t73 = in->pReserve4 > 0.0
+    const bool t73 = (in->pReserve4 > 0.0)
         || (not_pReserve4_is_positive && not_rReserve4_is_positive && pReserve5_is_positive);
     const bool t74 = t72 || t73;
-    const double leave_Reserve4 = t74 ? t70 + t71 : 1.0;
+    const double leave_Reserve4 = t74 ? (t70 + t71) : 1.0;
 
     /* state Search1, line 10 */
     const double t75 = not_pSearch1 * not_rSearch1
-        / (leave_Search2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search2);
+        / ((leave_Search2 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Search2);
     const double t76 = t33 * t75
-        / (leave_Search3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search3);
+        / ((leave_Search3 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Search3);
     const double t77 = t36 * t76
-        / (leave_Search4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Search4);
-    const double t78 = in->pSearch1 + in->pSearch2 * t75 + in->pSearch3 * t76 + t41 * t77;
+        / ((leave_Search4 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Search4);
+    const double t78 = in->pSearch1 + (in->pSearch2 * t75) + (in->pSearch3 * t76) + (t41 * t77);
     const double t79 = not_refine * t78
-        / (leave_Quote1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote1);
+        / ((leave_Quote1 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Quote1);
     const double t80 = t45 * t79
-        / (leave_Quote2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote2);
+        / ((leave_Quote2 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Quote2);
     const double t81 = t48 * t80
-        / (leave_Quote3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote3);
+        / ((leave_Quote3 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Quote3);
     const double t82 = t51 * t81
-        / (leave_Quote4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Quote4);
-    const double t83 = in->pQuote1 * t79 + in->pQuote2 * t80 + in->pQuote3 * t81 + t56 * t82;
+        / ((leave_Quote4 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Quote4);
+    const double t83 = (in->pQuote1 * t79) + (in->pQuote2 * t80) + (in->pQuote3 * t81)
+        + (t56 * t82);
     const double t84 = in->decline * t83;
     const double t85 = not_decline * t83
-        / (leave_Reserve1 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve1);
+        / ((leave_Reserve1 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Reserve1);
     const double t86 = t60 * t85
-        / (leave_Reserve2 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve2);
+        / ((leave_Reserve2 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Reserve2);
     const double t87 = t63 * t86
-        / (leave_Reserve3 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve3);
+        / ((leave_Reserve3 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Reserve3);
     const double t88 = t66 * t87
-        / (leave_Reserve4 < WORKFLOW_LEAST_NORMAL ? WORKFLOW_LEAST_NORMAL : leave_Reserve4);
-    const double t89 = in->pReserve1 * t85 + in->pReserve2 * t86 + in->pReserve3 * t87 + t71 * t88;
-    const double t90 = (t35 ? 0.0 : 1.0) * t75 + (t38 ? 0.0 : 1.0) * t76 + (t44 ? t40 : 1.0) * t77
-        + (t47 ? 0.0 : 1.0) * t79 + (t50 ? 0.0 : 1.0) * t80;
-    const double t91 = (t53 ? 0.0 : 1.0) * t81 + t90 + (t59 ? t55 : 1.0) * t82 + t84
-        + (t62 ? 0.0 : 1.0) * t85 + (t65 ? 0.0 : 1.0) * t86;
-    const bool t92 = not_pSearch1 > 0.0 && not_rSearch1 > 0.0;
+        / ((leave_Reserve4 < WORKFLOW_LEAST_NORMAL) ? WORKFLOW_LEAST_NORMAL : leave_Reserve4);
+    const double t89 = (in->pReserve1 * t85) + (in->pReserve2 * t86) + (in->pReserve3 * t87)
+        + (t71 * t88);
+    const double t90 = ((t35 ? 0.0 : 1.0) * t75) + ((t38 ? 0.0 : 1.0) * t76)
+        + ((t44 ? t40 : 1.0) * t77) + ((t47 ? 0.0 : 1.0) * t79) + ((t50 ? 0.0 : 1.0) * t80);
+    const double t91 = ((t53 ? 0.0 : 1.0) * t81) + t90 + ((t59 ? t55 : 1.0) * t82) + t84
+        + ((t62 ? 0.0 : 1.0) * t85) + ((t65 ? 0.0 : 1.0) * t86);
+    const bool t92 = (not_pSearch1 > 0.0) && (not_rSearch1 > 0.0);
     const bool t93 = t34 && t92;
     const bool t94 = t37 && t93;
-    const bool t95 = not_refine > 0.0
-        && ((t43 && t94) || (pSearch3_is_positive && t93) || in->pSearch1 > 0.0
+    const bool t95 = (not_refine > 0.0)
+        && ((t43 && t94) || (pSearch3_is_positive && t93) || (in->pSearch1 > 0.0)
             || (pSearch2_is_positive && t92));
     const bool t96 = t46 && t95;
     const bool t97 = t49 && t96;
     const bool t98 = t52 && t97;
     const bool t99 = (t58 && t98) || (pQuote3_is_positive && t97) || (pQuote1_is_positive && t95)
         || (pQuote2_is_positive && t96);
-    const bool t100 = in->decline > 0.0 && t99;
-    const bool t101 = not_decline > 0.0 && t99;
+    const bool t100 = (in->decline > 0.0) && t99;
+    const bool t101 = (not_decline > 0.0) && t99;
     const bool t102 = t61 && t101;
     const bool t103 = t64 && t102;
     const bool t104 = t67 && t103;
@@ -642,56 +649,57 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
     const bool t108 = (not_more_is_positive && t105) || ((t72 || !t74) && t104) || (!t68 && t103)
         || (!t65 && t102) || t107;
     const double leave_Search1 = t108
-        ? (t68 ? 0.0 : 1.0) * t87 + t91 + (t74 ? t70 : 1.0) * t88 + not_more * t89 : 1.0;
-    const double leave_Search1_floored = leave_Search1 < WORKFLOW_LEAST_NORMAL
+        ? (((t68 ? 0.0 : 1.0) * t87) + t91 + ((t74 ? t70 : 1.0) * t88) + (not_more * t89)) : 1.0;
+    const double leave_Search1_floored = (leave_Search1 < WORKFLOW_LEAST_NORMAL)
         ? WORKFLOW_LEAST_NORMAL : leave_Search1;
-    const double value_Search1 = (t84 + not_more * value_Pay1 * t89) / leave_Search1_floored;
+    const double value_Search1 = (t84 + (not_more * value_Pay1 * t89)) / leave_Search1_floored;
 
     /* requirement completes, line 110 */
-    const double completes_value = value_Search1 > 1.0 ? 1.0 : value_Search1;
+    const double completes_value = (value_Search1 > 1.0) ? 1.0 : value_Search1;
     out->completes.value = completes_value;
     out->completes.holds = completes_value >= 0.999;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const double t109 = leave_Notify5 < leave_Notify4 ? leave_Notify5 : leave_Notify4;
-    const double t110 = t109 < leave_Notify3 ? t109 : leave_Notify3;
-    const double t111 = t110 < leave_Notify2 ? t110 : leave_Notify2;
-    const double t112 = t111 < leave_Notify1 ? t111 : leave_Notify1;
+    const double t109 = (leave_Notify5 < leave_Notify4) ? leave_Notify5 : leave_Notify4;
+    const double t110 = (t109 < leave_Notify3) ? t109 : leave_Notify3;
+    const double t111 = (t110 < leave_Notify2) ? t110 : leave_Notify2;
+    const double t112 = (t111 < leave_Notify1) ? t111 : leave_Notify1;
     const double t113 = leave_Ship5 * leave_Ship2 * leave_Ship3 * leave_Ship4 * leave_Ship1;
-    const double t114 = t112 < t113 ? t112 : t113;
-    const double t115 = t114 < leave_Pay5 ? t114 : leave_Pay5;
-    const double t116 = t115 < leave_Pay4 ? t115 : leave_Pay4;
-    const double t117 = t116 < leave_Pay3 ? t116 : leave_Pay3;
-    const double t118 = t117 < leave_Pay2 ? t117 : leave_Pay2;
-    const double t119 = t118 < leave_Pay1 ? t118 : leave_Pay1;
+    const double t114 = (t112 < t113) ? t112 : t113;
+    const double t115 = (t114 < leave_Pay5) ? t114 : leave_Pay5;
+    const double t116 = (t115 < leave_Pay4) ? t115 : leave_Pay4;
+    const double t117 = (t116 < leave_Pay3) ? t116 : leave_Pay3;
+    const double t118 = (t117 < leave_Pay2) ? t117 : leave_Pay2;
+    const double t119 = (t118 < leave_Pay1) ? t118 : leave_Pay1;
     const double t120 = leave_Search5 * leave_Quote5 * leave_Reserve5 * leave_Search2
         * leave_Search3 * leave_Search4 * leave_Quote1 * leave_Quote2 * leave_Quote3 * leave_Quote4
         * leave_Reserve1 * leave_Reserve2 * leave_Reserve3;
     const double t121 = t120 * leave_Reserve4 * leave_Search1;
-    if ((t119 < t121 ? t119 : t121) * completes_value >= 3.8561823657909293e-308) {
+    if ((((t119 < t121) ? t119 : t121) * completes_value) >= 3.8561823657909293e-308) {
         return WORKFLOW_OK;
     }
 
     /* few inputs come this far; logic tells an exact 0 from an underflow */
-    const double t122 = not_pShip1 + t16 * (1.0 + not_pShip2) + t17 * (1.0 + not_pShip3)
-        + t18 * (1.0 + not_pShip4 * (1.0 + t10 * (1.0 + not_pShip5)));
+    const double t122 = not_pShip1 + (t16 * (1.0 + not_pShip2)) + (t17 * (1.0 + not_pShip3))
+        + (t18 * (1.0 + (not_pShip4 * (1.0 + (t10 * (1.0 + not_pShip5))))));
     const double t123 = (t19 + t122 + 1.0) / leave_Ship1_floored;
-    const double t124 = t123 <= WORKFLOW_MOST_NORMAL ? 1.0 / (t123 < 1.0 ? 1.0 : t123) : 0.0;
-    const double t125 = t112 < t124 ? t112 : t124;
-    const double t126 = t125 < leave_Pay5 ? t125 : leave_Pay5;
-    const double t127 = t126 < leave_Pay4 ? t126 : leave_Pay4;
-    const double t128 = t127 < leave_Pay3 ? t127 : leave_Pay3;
-    const double t129 = t128 < leave_Pay2 ? t128 : leave_Pay2;
-    const double t130 = t129 < leave_Pay1 ? t129 : leave_Pay1;
-    const double t131 = not_pSearch1 + t75 * (1.0 + not_pSearch2) + t76 * (1.0 + not_pSearch3)
-        + t77 * (1.0 + not_pSearch4 * (1.0 + t39 * (1.0 + not_pSearch5)));
-    const double t132 = t78 + t131 + t79 * (1.0 + not_pQuote1) + t80 * (1.0 + not_pQuote2)
-        + t81 * (1.0 + not_pQuote3) + t82 * (1.0 + not_pQuote4 * (1.0 + t54 * (1.0 + not_pQuote5)));
-    const double t133 = t83 + t132 + t85 * (1.0 + not_pReserve1) + t86 * (1.0 + not_pReserve2)
-        + t87 * (1.0 + not_pReserve3)
-        + t88 * (1.0 + not_pReserve4 * (1.0 + t69 * (1.0 + not_pReserve5)));
+    const double t124 = (t123 <= WORKFLOW_MOST_NORMAL) ? (1.0 / ((t123 < 1.0) ? 1.0 : t123)) : 0.0;
+    const double t125 = (t112 < t124) ? t112 : t124;
+    const double t126 = (t125 < leave_Pay5) ? t125 : leave_Pay5;
+    const double t127 = (t126 < leave_Pay4) ? t126 : leave_Pay4;
+    const double t128 = (t127 < leave_Pay3) ? t127 : leave_Pay3;
+    const double t129 = (t128 < leave_Pay2) ? t128 : leave_Pay2;
+    const double t130 = (t129 < leave_Pay1) ? t129 : leave_Pay1;
+    const double t131 = not_pSearch1 + (t75 * (1.0 + not_pSearch2)) + (t76 * (1.0 + not_pSearch3))
+        + (t77 * (1.0 + (not_pSearch4 * (1.0 + (t39 * (1.0 + not_pSearch5))))));
+    const double t132 = t78 + t131 + (t79 * (1.0 + not_pQuote1)) + (t80 * (1.0 + not_pQuote2))
+        + (t81 * (1.0 + not_pQuote3))
+        + (t82 * (1.0 + (not_pQuote4 * (1.0 + (t54 * (1.0 + not_pQuote5))))));
+    const double t133 = t83 + t132 + (t85 * (1.0 + not_pReserve1)) + (t86 * (1.0 + not_pReserve2))
+        + (t87 * (1.0 + not_pReserve3))
+        + (t88 * (1.0 + (not_pReserve4 * (1.0 + (t69 * (1.0 + not_pReserve5))))));
     const double t134 = (t89 + t133 + 1.0) / leave_Search1_floored;
-    const double t135 = t134 <= WORKFLOW_MOST_NORMAL ? 1.0 / (t134 < 1.0 ? 1.0 : t134) : 0.0;
+    const double t135 = (t134 <= WORKFLOW_MOST_NORMAL) ? (1.0 / ((t134 < 1.0) ? 1.0 : t134)) : 0.0;
     const bool t136 = pNotify1_is_positive
         || (not_pNotify1_is_positive && not_rNotify1_is_positive
             && (pNotify2_is_positive
@@ -701,8 +709,8 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
                 && (pNotify4_is_positive
                 || (not_pNotify4_is_positive && not_rNotify4_is_positive
                 && pNotify5_is_positive)))))));
-    const bool t137 = (in->digital > 0.0 && t136)
-        || (not_digital > 0.0 && t23 && not_resend_is_positive && t136);
+    const bool t137 = ((in->digital > 0.0) && t136)
+        || ((not_digital > 0.0) && t23 && not_resend_is_positive && t136);
     const bool t138 = (pPay2_is_positive && t137)
         || (not_pPay2_is_positive && not_rPay2_is_positive
             && ((pPay3_is_positive && t137)
@@ -710,11 +718,12 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
                 && ((pPay4_is_positive && t137)
                 || (not_pPay4_is_positive && not_rPay4_is_positive && pPay5_is_positive
                 && t137)))));
-    const bool t139 = (t130 < t135 ? t130 : t135) * completes_value >= 3.8561823657909293e-308
+    const bool t139 = ((((t130 < t135) ? t130 : t135) * completes_value)
+        >= 3.8561823657909293e-308)
         || (!(t100 || (t105 && not_more_is_positive
                 && ((pPay1_is_positive && t137)
                 || (not_pPay1_is_positive && not_rPay1_is_positive && t138))))
-            && value_Search1 <= 0.0);
+            && (value_Search1 <= 0.0));
     if (!t139) {
         return WORKFLOW_UNDERFLOW;
     }
@@ -724,7 +733,7 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
 int workflow_evaluate(const workflow_params *in, workflow_results *out, workflow_workspace *work) {
     double *w = (work != NULL) ? work->slots : NULL;
     int status = workflow_is_ieee() ? workflow_compute(in, out, w) : WORKFLOW_ARITHMETIC;
-if (status > WORKFLOW_OK) {
+    if (status > WORKFLOW_OK) {
         out->completes.value = WORKFLOW_NAN;
         out->completes.holds = false;
         out->ok = false;

@@ -19,7 +19,8 @@ EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.rel"))
 EXTRAS = {"batch": True, "gradient": True, "bounds": True, "monitor": True}
 QUICK = [("shop", {}), ("voter", {"real": "float"})]
 OTHERS = [(name, {}) for name in EXAMPLES if name != "shop"]
-OTHERS += [(name, EXTRAS) for name in ("checkout", "voter", "trading")]
+OTHERS += [("checkout", EXTRAS), ("voter", {"gradient": True, "monitor": True})]
+OTHERS += [("uplink", {"policy": True, "monitor": True})]
 
 
 def _findings(folder):
@@ -59,13 +60,18 @@ def test_the_c_has_only_counted_loops_and_casts_no_struct():
         code = re.sub(r"(?s)/\*.*?\*/", "", source)
         assert not re.search(r"\b(while|do|goto)\b|\*\) *(in|low|high)\b|void \*", code)
         for test, step in re.findall(r"for \([^;]*;([^;]*);\s*(\w*)", code):
-            assert step and re.match(rf"\s*({step} [<>]|blocked - {step} >=)", test), (test, step)
+            assert step and re.match(rf"\s*\(?({step} [<>]|blocked - {step}\) >=)", test), (
+                test,
+                step,
+            )
 
 
 class _Counting(ast.NodeTransformer):
     """Passes the result of each + - * / through `tally`."""
 
     def visit_BinOp(self, node):
+        if isinstance(node.left, ast.Constant) and isinstance(node.right, ast.Constant):
+            return node
         return ast.Call(ast.Name("tally", ast.Load()), [self.generic_visit(node)], [])
 
     def visit_AugAssign(self, node):

@@ -41,7 +41,9 @@ class CPrinter(Printer):
             body = [f"{sums}[{j}] += given[i] * k[i][{j}];" for j in range(width)]
             lines += _block(body, f"for (int i = 0; i < {len(product.rows)}; i++) ")
         else:
-            parts = [f"{self.text(v, MULTIPLY)} * k[{i}][j]" for i, v in enumerate(product.values)]
+            parts = [
+                f"({self.text(v, MULTIPLY)} * k[{i}][j])" for i, v in enumerate(product.values)
+            ]
             first, *rest = (f"({' + '.join(parts[i : i + 4])})" for i in range(0, len(parts), 4))
             body = [f"{sums}[j] = {first}", *(f"    + {group}" for group in rest)]
             lines += _block([*body[:-1], f"{body[-1]};"], f"for (int j = 0; j < {width}; j++) ")

@@ -106,8 +106,21 @@ class Printer:
         return self.spelling.slot.format(workspace=self.arguments[WORKSPACE], slot=slot)
 
     def text(self, term: Term, least: int = _SELECT) -> str:
+        """As an operand that must bind at least so tightly. A strict target leaves no doubt."""
         spelled, strength = self._spell(term)
-        return spelled if strength >= least else f"({spelled})"
+        is_mixed = (
+            self.spelling.is_strict and _SELECT < least < strength != _NOT and strength < _ATOM
+        )
+        return spelled if strength >= least and not is_mixed else f"({spelled})"
+
+    def _operand(self, term: Term, least: int) -> str:
+        """Of an operator that binds less tightly than `least`."""
+        return self.text(
+            term, _ATOM if self.spelling.is_strict and term.op is not Op.NOT else least
+        )
+
+    def _tested(self, comparison: str) -> str:
+        return f"({comparison})" if self.spelling.is_strict else comparison
 
     def _spell(self, term: Term) -> tuple[str, int]:
         s, (op, args, data) = self.spelling, term
@@ -117,7 +130,7 @@ class Printer:
                 args = args[::-1]  # the same sum or product, without brackets
             if symbol in _MIRRORED and args[0].op is Op.CONST:
                 args, symbol = args[::-1], _MIRRORED[symbol]
-            text = f"{self.text(args[0], strength)} {symbol} {self.text(args[1], strength + 1)}"
+            text = f"{self.text(args[0], strength)} {symbol} {self._operand(args[1], strength + 1)}"
             return (
                 (s.compare.format(text), _ATOM) if s.compare and term.is_truth else (text, strength)
             )
@@ -125,7 +138,7 @@ class Printer:
             return f"{s.name(ROUTINES[op])}({', '.join(map(self.text, args))})", _ATOM
         match op:
             case Op.CONST:
-                return s.real(data), _ADD if data < 0 else _ATOM
+                return s.real(data), _ADD if data < 0 and not s.is_strict else _ATOM
             case Op.TRUTH:
                 return s.truths[data], _ATOM
             case Op.INPUT:
@@ -139,23 +152,26 @@ class Printer:
             case Op.NOT:
                 return s.negate.format(self.text(args[0], _NOT if s.indented else _ATOM)), _NOT
             case Op.AND if (ends := _between(args)) and not s.compare:
-                low, middle, high = (self.text(end, _ADD) for end in ends)
+                low, middle, high = (self._operand(end, _ADD) for end in ends)
                 if s.indented:
                     return f"{low} <= {middle} <= {high}", _COMPARE
-                return f"{low} <= {middle} {s.both} {middle} <= {high}", _AND
+                tests = f"{low} <= {middle}", f"{middle} <= {high}"
+                return f" {s.both} ".join(map(self._tested, tests)), _AND
             case Op.AND | Op.OR:
                 # Compilers warn of && within || without brackets.
                 word, strength = (s.both, _AND) if op is Op.AND else (s.either, _OR)
-                parts = (self.text(a, strength if a.op is op else _NOT) for a in args)
+                parts = (
+                    self.text(a, strength) if a.op is op else self._operand(a, _NOT) for a in args
+                )
                 return f" {word} ".join(parts), strength
             case Op.MIN | Op.MAX:
-                a, b = (self.text(arg, _ADD) for arg in args)
+                a, b = (self._operand(arg, _ADD) for arg in args)
                 test = f"{b} > {a}" if op is Op.MIN else f"{b} < {a}"
                 if args[0].op is not Op.CONST:
                     test = f"{a} < {b}" if op is Op.MIN else f"{a} > {b}"
                 form = Spelling.select if s.compare else s.select  # vectors have an instruction
-                return form.format(condition=test, a=a, b=b), _SELECT
-        condition, a, b = (self.text(arg, _OR) for arg in args)
+                return form.format(condition=self._tested(test), a=a, b=b), _SELECT
+        condition, a, b = (self._operand(arg, _OR) for arg in args)
         return s.select.format(condition=condition, a=a, b=b), _ATOM if s.compare else _SELECT
 
 

@@ -82,6 +82,7 @@ def environment() -> Environment:
     )
     made.filters["body"] = _body
     made.globals["string"] = names.string
+    made.filters["last_word"] = lambda text: text.split()[-1].lstrip("*")
     return made
 
 

@@ -53,7 +53,7 @@ class Spelling:
     run_checked: str = "status = {call};\nif (status != 0) {{\n    return status;\n}}"
     let: str = "const {type} {name} = {value};"
     assign: str = "{name} = {value};"
-    bounded_loop: str = "for ({type} {turn} = 0; {turn} < {turns} && {test}; {turn}++) {{"
+    bounded_loop: str = "for ({type} {turn} = 0; ({turn} < {turns}) && {test}; {turn}++) {{"
     comment: str = "// {}"
     is_taken: Callable[[str], bool] = lambda _: False  # by something that a local would hide
     limits: Limits | None = None
@@ -67,7 +67,7 @@ class Spelling:
     parameter: str = "{type} {name}"
     cast: str = "({type}){value}"
     single: bool = False  # single precision
-    is_strict: bool = False  # as MISRA C asks: nothing is converted or dropped unsaid
+    is_strict: bool = False  # as MISRA C asks: no conversion or precedence goes unsaid
     compare: str = ""  # wraps each comparison, where truths are not the language's own
     indented: bool = False  # blocks by indentation, as in Python
 

@@ -30,7 +30,12 @@ _OPERATORS = {
     ast.Eq: ("==", 4),
     ast.NotEq: ("!=", 4),
 }
-_UNARY, _ATOM = 7, 8
+_NOT, _UNARY, _ATOM = 3, 7, 8
+# MISRA would take a real number in the head of a loop for its counter.
+_COUNTED_ALONE = """for ({type} {turn} = 0; {turn} < {turns}; {turn}++) {{
+    if (!{test}) {{
+        break;
+    }}"""
 
 
 def routines(names: Iterable[str], spelling: Spelling, precision: Precision) -> list[str]:
@@ -152,7 +157,7 @@ class _Function:
             case ast.Continue() | ast.Break():
                 yield type(node).__name__.lower() + end
             case ast.While() | ast.For():
-                yield self._loop_head(node)
+                yield from self._loop_head(node).split("\n")
                 yield from self._block(node.body)
                 yield from [] if python else ["}"]
             case ast.If():
@@ -165,6 +170,9 @@ class _Function:
         if isinstance(node, ast.While):
             assert isinstance(node.test, ast.Call) and ast.unparse(node.test.func) == "bounded"
             (condition, turns), form = node.test.args, self._spelling.bounded_loop
+            names = (each for each in ast.walk(condition) if isinstance(each, ast.Name))
+            if self._spelling.is_strict and "float" in (self._types.get(n.id) for n in names):
+                form = _COUNTED_ALONE
             return form.format(
                 test=self._text(condition, 0 if python else 2),
                 turns=self._text(turns, 5) if "{turns}" in form else "",  # it may declare constants
@@ -220,9 +228,13 @@ class _Function:
                 return _annotation(_library()[name][0].returns) if name in _library() else name
         return "bool"
 
-    def _text(self, node: ast.expr, least: int = 0) -> str:
+    def _text(self, node: ast.expr, least: int = 0, alike: int = 0) -> str:
+        """In a strict target an operand has brackets, unless it is `alike` in strength."""
         text, strength = self._spell(node)
-        return text if strength >= least else f"({text})"
+        is_mixed = (
+            self._spelling.is_strict and least and strength not in (alike, _NOT, _UNARY, _ATOM)
+        )
+        return text if strength >= least and not is_mixed else f"({text})"
 
     def _spell(self, node: ast.expr) -> tuple[str, int]:
         s, text = self._spelling, self._text
@@ -247,12 +259,15 @@ class _Function:
             case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]):
                 symbol, strength = _OPERATORS[type(op)]
                 symbol = symbol if s.indented else symbol.replace("//", "/")
-                return f"{text(a, max(strength, 5))} {symbol} {text(b, strength + 1)}", strength
+                return (
+                    f"{text(a, max(strength, 5), strength)} {symbol} {text(b, strength + 1)}",
+                    strength,
+                )
             case ast.BoolOp(op=connective, values=values):
                 word = s.both if isinstance(connective, ast.And) else s.either
-                return f" {word} ".join(text(value, 3) for value in values), 1
+                return f" {word} ".join(text(value, _NOT) for value in values), 1
             case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return s.negate.format(text(operand, _ATOM)), 3
+                return s.negate.format(text(operand, _ATOM)), _NOT
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return f"-{text(operand, _ATOM)}", _UNARY
             case ast.IfExp(test=test, body=a, orelse=b):
