@@ -33,7 +33,8 @@ def tangled_model(seed):
         near, far = rng.randrange(size), rng.choices(range(size + 2), [1] * size + [2, 2], k=2)
         p, q = (f"({chance})" for chance in rng.choices(chances, k=2))
         split = [(f"{p}*{q}", far[0]), (f"{p}*(1 - {q})", far[1]), (f"1 - {p}", near)]
-        return rng.choice([[("1", near)], [(p, far[0]), (f"1 - {p}", near)], split])
+        gamble = [(p, rng.randrange(size)), (f"1 - {p}", rng.choice([size, size, size + 1]))]
+        return rng.choice([[("1", far[0])], [(p, far[0]), (f"1 - {p}", near)], split, gamble])
 
     choices = [[action() for _ in range(rng.choice([2, 2, 3]))] for _ in range(size)]
     model = RandomModel(
