@@ -15,7 +15,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from relc.circuit.graph import TRUE, Bool, Real
+from relc.circuit.graph import Real
 from relc.circuit.notes import ACCURACY
 from relc.circuit.program import Check
 from relc.circuit.routines import gaps
@@ -72,12 +72,10 @@ class Decider(Checker):
         path = operator.path
         if path.last == 0:
             return {}
-        going = self._inner_truths(path.left, self._everywhere).possible
-        if path.first == 0:
-            going &= ~self._inner_truths(path.right, self._everywhere).sure
+        is_bounded = path.first != 0 or path.last is not None
+        going = self._going(path, 0 if is_bounded else None)
         if not (wanted := self._choosers & going).any():
             return {}
-        is_bounded = path.first != 0 or path.last is not None
         solve = self._stepped if is_bounded else self._solution
         plain, opposite = (solve(each, wanted) for each in (operator, pctl.complement(operator)))
         actions = self._blended(plain, opposite, None if is_bounded else going)
@@ -87,14 +85,23 @@ class Decider(Checker):
             actions |= {s: circuit.select(waits, actions[s], a) for s, a in at_once.items()}
         return actions
 
+    def _going(self, path: pctl.Until, steps: int | None) -> Mask:
+        """Where the path may still be open, among the states within `steps` of a choice."""
+        context, choosers = self._context, self._choosers
+        near = system.forward(context, choosers, np.ones_like(choosers), steps)
+        going = self._inner_truths(path.left, near).possible
+        if path.first == 0:
+            near = system.forward(context, choosers, going, steps)
+            going &= ~self._inner_truths(path.right, near).sure
+        return going
+
     def _chosen(self, solution: Solution) -> dict[State, Real]:
         """A choice was made by the kernel or by folding, or else it cannot matter."""
         folded = solution.policy[0][1] if solution.policy else {}
         chosen = {}
         for state in solution.values:
             labels, pick = self._labels[state], solution.picks.get(state)
-            with self._context.about(state):
-                chosen[state] = pick(labels) if pick else labels[folded.get(state, 0)]
+            chosen[state] = pick(labels) if pick else labels[folded.get(state, 0)]
         return chosen
 
     def _certain(self, solution: Solution) -> dict[State, Real]:
@@ -120,8 +127,7 @@ class Decider(Checker):
             rests = [opposite.values[state].finite for state in states]
             line = gaps.call(circuit, rests) if len(states) > 1 else circuit.const(0.5)
             for state, rest in zip(states, rests, strict=True):
-                with context.about(state):
-                    low[state] = circuit.select(circuit.less(rest, line), high[state], low[state])
+                low[state] = circuit.select(circuit.less(rest, line), high[state], low[state])
         if differing:
             # Here the complement only has to be accurate beside the chance itself.
             with circuit.notes.about(ACCURACY):
@@ -129,13 +135,9 @@ class Decider(Checker):
                 quick, full = (
                     bound.resolves(size, c, circuit, context.precision) for c in (False, True)
                 )
-            self._require(quick, full)
-        return low
-
-    def _require(self, quick: Bool, full: Bool) -> None:
-        if full != TRUE:
-            self.certain = self._circuit.both(self.certain, quick)
+            self.certain = circuit.both(self.certain, quick)
             self.late_checks.append(Check(full, UNDERFLOW))
+        return low
 
     def _stepped(self, operator: Optimised, wanted: Mask) -> Solution:
         """A bounded operator, as one step and then the rest."""
@@ -159,10 +161,6 @@ class Decider(Checker):
             waits = [set(system.successors([row])) == {state} for row in alternatives]
             found[state] = picks.compared(context, offers, operator.optimum, waits)
         return Solution(values, later.bound.joined(kernel.bound(), circuit), picks=found)
-
-    @cached_property
-    def _everywhere(self) -> Mask:
-        return np.arange(len(self._choosers)) < self._context.size
 
     @cached_property
     def _successors(self) -> list[list[State]]:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-from relc.circuit.notes import Topic
 from relc.circuit.program import Output, Policy
 from relc.model.diagnostics import Diagnostic, RelcError, diagnostic, error
 from relc.model.model import Model, State
@@ -55,7 +54,6 @@ def _gathered(solved: Solved) -> Policy:
     outputs, states = [], list[State]()
     for asked in (p for p in model.properties if p.name in decider.actions):
         states, topic = list(decider.actions[asked.name]), context.topics.property(asked)
-        topic = topic and Topic(f"the actions for {topic.title}", topic.place)
         for state, action in decider.actions[asked.name].items():
             name = f"{asked.name}_in_{context.topics.word(state)}"
             context.circuit.notes.name(action, name, stands_alone=True)
