@@ -1,6 +1,7 @@
 """Generated code under a step bound or a nested formula, beside stormpy."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import families, timers
@@ -13,6 +14,7 @@ from benchmarks.measure import (
     compile_family,
     faster,
     faster_than_sound,
+    times,
     under,
     within,
 )
@@ -45,10 +47,11 @@ def _hundred_steps(folder: Path, states: int, target: int) -> Iterator[Row]:
     family, title = families.paper(states, 4), f"{states:,} states, `F<=100`"
     yield under(f"{title}: `relc compile`", _build(family, folder, _bounded(100)), 10)
     storm = Storm(family, folder, _bounded(100))
-    fastest, expected = storm.fastest(), storm.check()
-    turns = [(_call(family, folder, expected), _turn(fastest)) for _ in range(_TURNS)]
-    ours, theirs = map(min, zip(*turns, strict=True))
-    yield faster(f"{title}: one C call", ours, theirs, target)
+    peers, expected = (storm.fastest(), storm.fastest(afresh=True)), storm.check()
+    turns = [(_call(family, folder, expected), *map(_turn, peers)) for _ in range(_TURNS)]
+    ours, fastest, afresh = map(min, zip(*turns, strict=True))
+    row = faster(f"{title}: one C call", ours, fastest, target)
+    yield replace(row, measured=f"{row.measured}; with nothing kept, {times(afresh / ours)}")
 
 
 def _million_steps(folder: Path) -> Row:

@@ -1,7 +1,8 @@
 """The manual's models, commands and examples work as printed.
 
 A fence such as ```rel pay.rel is a file. In a ```console fence, each `$` line is run, and the
-lines after it must appear in its output in that order; `...` stands for any text.
+lines after it must appear in its output in that order; `...` stands for any text. The other
+fences of Python, C or Java on a page are the pieces of one program, which is run at the end.
 """
 
 import os
@@ -16,6 +17,7 @@ import pytest
 import relc
 from tests.conftest import ROOT
 from tests.support import tools
+from tests.support.targets import javac, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
@@ -33,12 +35,14 @@ def execute(command, relc_cli):
 
 def run_page(page, execute):
     """A command that lacks a tool is passed over, and the page counts as skipped at its end."""
-    lacking = []
+    lacking, pieces = [], {"python": [], "c": [], "java": []}
     for language, name, body in FENCE.findall(page.read_text()):
         if name:
             Path(name).write_text(body)
         elif language == "python" and body.startswith("import relc"):
             exec(body, {})
+        elif language in pieces:
+            pieces[language].append(body)
         elif language == "console":
             for entry in re.split(r"(?m)^\$ ", body)[1:]:
                 command, *expected = entry.splitlines()
@@ -50,13 +54,39 @@ def run_page(page, execute):
                 assert status in (0, 1) or expected, f"{command}\n{output}"
                 lines = (".*".join(map(re.escape, line.split("..."))) for line in expected)
                 assert re.search("(?s:.*?)".join(lines), output), f"{command}\n{output}"
+    run_pieces(**pieces)
     tools.need(*lacking)
+
+
+def run_pieces(python, c, java):
+    """`use` and `report` stand for the reader's own code. No call may fail."""
+    if python:
+        run([sys.executable, "-c", "".join(python)])
+    if c:
+        models = re.findall(r'#include "(\w+)\.h"', "".join(c))
+        head = "".join(f'#include "{model}.c"\n' for model in models)
+        head += "#define use(...) (void)(__VA_ARGS__)\n#define report use\n"
+        body = "".join(f"{{ {re.sub('#include.*', '', piece)} if (status) return 1;" for piece in c)
+        Path("pieces.c").write_text(f"{head}int main(void) {{ {body} {'}' * len(c)} }}")
+        run(["cc", "-Werror", "pieces.c", "-o", "pieces"])
+        run(["./pieces"])
+    if java:
+        main = f"public static void main(String[] arguments) {{ {''.join(java)} }}"
+        Path("Pieces.java").write_text(f"class Pieces {{ static void use(Object... x) {{}} {main} }}")
+        javac(".", "Pieces.java")
+        run(["java", "Pieces"])
+
+
+def anchors(page):
+    titles = re.findall(r"(?m)^#+ (.*)", FENCE.sub("", page.read_text()))
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, relc_cli):
-    for link in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text()):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / link if link else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (link, anchor)
     run_page(page, lambda command: execute(command, relc_cli))
 
 

@@ -41,7 +41,7 @@ def _findings(folder):
     ("name", "options"), [*QUICK, *(pytest.param(*case, marks=pytest.mark.slow) for case in OTHERS)]
 )
 def test_only_the_rules_in_the_manual_are_broken(name, options, tmp_path):
-    section = (ROOT / "docs/generated-code.md").read_text().split("## Certifying the C")[1]
+    section = (ROOT / "docs/review.md").read_text().split("## Certifying the C")[1]
     allowed = set(re.findall(r"(?m)^\| (\d+\.\d+) \|", section))
     assert len(allowed) <= 5
     relc.compile(ROOT / f"examples/{name}.rel", "c", tmp_path, **options)
