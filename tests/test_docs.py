@@ -72,7 +72,9 @@ def run_pieces(python, c, java):
         run(["./pieces"])
     if java:
         main = f"public static void main(String[] arguments) {{ {''.join(java)} }}"
-        Path("Pieces.java").write_text(f"class Pieces {{ static void use(Object... x) {{}} {main} }}")
+        Path("Pieces.java").write_text(
+            f"class Pieces {{ static void use(Object... x) {{}} {main} }}"
+        )
         javac(".", "Pieces.java")
         run(["java", "Pieces"])
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import relc
+from relc.circuit import schedule
 from tests.conftest import ROOT
 from tests.support import random_models, timed
 from tests.support.boxes import run_bounds
@@ -214,7 +215,10 @@ def test_extremes_inside_the_box_are_contained_and_warned_of(tmp_path):
     assert "'r' are true, but may be wider" in warning.message
 
 
-def test_wrong_boxes_underflow_and_certainty(tmp_path):
+@pytest.mark.parametrize("is_taped", [False, True])
+def test_wrong_boxes_underflow_and_certainty(is_taped, tmp_path, monkeypatch):
+    if is_taped:
+        monkeypatch.setattr(schedule, "STRAIGHT_LINE_LIMIT", 0)
     wrong = [(0.5, 0.25), (math.nan, 1), (0, math.nan), (-0.5, 0.5), (0.5, 2)]
     boxes = [{"x": ends} for ends in wrong] + [{"x": (0.5, 1), "y": (0.75, 1)}]
     tiny = relc.loads("""model tiny param f initial A

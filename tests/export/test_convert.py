@@ -37,6 +37,9 @@ def test_an_example(relc_cli, name):
     for line, (value, holds) in zip(
         Path(f"{name}.props").read_text().splitlines(), expected, strict=True
     ):
+        # Storm compares no query with a number, which is PRISM's way to say "under some policy".
+        if (query := re.sub(r"(?<=\]) [<>]=? [\d.]+;$", ";", line)) != line:
+            line, holds = query, None
         stormpy.parse_property(line, program)
         # stormpy returns every state's value and leaves the filter to its caller.
         inner = re.fullmatch(r'"\w+": (?:filter\(\w+, (.*), (s=\d+)\)|(.*));', line)

@@ -82,7 +82,12 @@ def view(
         return type(like)(replace(spelling, report=report), ends, (), statuses, done, arguments)
 
     cut, first = chunks.split(bounds.main.statements, limit, bounds.main.tables.workspace)
-    outer = replace(printer(like.spelling, len(cut), "v"), outputs=slots(first, bounds.results))
+    # A tape counts the faults of a box from 1, though they follow the evaluator's.
+    shifted = f"return {statuses[0]} + status - 1;" if statuses else "return status;"
+    own = replace(
+        like.spelling, run_checked=like.spelling.run_checked.replace("return status;", shifted)
+    )
+    outer = replace(printer(own, len(cut), "v"), outputs=slots(first, bounds.results))
     main, probes, workspace = outer.bodies(cut), [], 0
     for name, (probe, count) in bounds.probes.items():
         cut, size = chunks.split(probe.statements, limit, probe.tables.workspace)
