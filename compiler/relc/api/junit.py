@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
-from xml.etree import ElementTree
 
 from relc.api.arguments import File
 from relc.api.files import deliver
@@ -64,6 +63,8 @@ def _may_replace(path: Path) -> bool:
 
 
 def _document(suite: str, rows: Iterable[tuple[str, Case, str]], notes: Mapping[str, str]) -> str:
+    from xml.etree import ElementTree
+
     def add(parent: ElementTree.Element, tag: str, **texts: str) -> ElementTree.Element:
         return ElementTree.SubElement(parent, tag, {k: printable(x) for k, x in texts.items()})
 
