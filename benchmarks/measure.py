@@ -17,7 +17,7 @@ import stormpy.pars
 from benchmarks.families import Family
 
 # Its warnings would come among the rows of the table, and printing them would count against it.
-stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
+stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from relc.solve.merge.lumping import lumped
 from relc.solve.policy.program import policy as deciding
 
 Real = Literal["double", "float"]
+_USUAL = {"method": "auto", "real": "double", "prior-weight": "10", "forgetting": "1"}
 
 
 class Compilation(Answer):
@@ -113,27 +114,21 @@ def compile(
             plan, warnings = monitoring.plan(model, exact(prior_weight), exact(forgetting))
         except NumberError as problem:
             raise error(f"a setting of the monitor is wrong: {problem}") from None
-    switches = {"batch": batch, "gradient": gradient, "bounds": bounds, "monitor": monitor}
-    switches["policy"] = policy
-    settings = {
-        "method": (method, "auto"),
-        "real": (real, "double"),
-        "java-package": (java_package, None),
+    flags: dict[str, str | bool | None] = {
+        "batch": batch,
+        "gradient": gradient,
+        "bounds": bounds,
+        "monitor": monitor,
+        "policy": policy,
+        "skip-unsupported": skip_unsupported,
+        "method": method,
+        "real": real,
+        "java-package": java_package,
+        "prior-weight": exact_text(plan.prior_weight) if plan else None,
+        "forgetting": exact_text(plan.forgetting) if plan else None,
     }
-    if plan:
-        settings |= {
-            "prior-weight": (exact_text(plan.prior_weight), "10"),
-            "forgetting": (exact_text(plan.forgetting), "1"),
-        }
-    banner = emit.banner.Banner(
-        emit.banner.digest(source.text for source in model.sources),
-        [
-            *model.flags,
-            *((f"--{name}",) for name, is_on in switches.items() if is_on),
-            *[("--skip-unsupported",)] * skip_unsupported,
-            *((f"--{name}", str(x)) for name, (x, usually) in settings.items() if x != usually),
-        ],
-    )
+    digest = emit.banner.digest(source.text for source in model.sources)
+    banner = emit.banner.Banner(digest, [*model.flags, *_unusual(flags)])
     for precision in (DOUBLE, SINGLE):
         group = [t for t in chosen if precision.name == (real if t == "c" else "double")]
         if group:
@@ -177,6 +172,15 @@ def compile(
         model=model.name,
         sources=sources,
     )
+
+
+def _unusual(flags: Mapping[str, str | bool | None]) -> list[tuple[str, ...]]:
+    """Those that are not at their defaults, as the words of a command line."""
+    return [
+        (f"--{name}", value) if isinstance(value, str) else (f"--{name}",)
+        for name, value in flags.items()
+        if value and value != _USUAL.get(name)
+    ]
 
 
 def _depfile(depfile: File | None, files: Mapping[Path, str], model: Model) -> dict[Path, str]:

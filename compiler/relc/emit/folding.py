@@ -46,7 +46,7 @@ def folded(text: str, syntax: Syntax) -> str:
     )
 
 
-def comment(text: str, opening: str, middle: str, closing: str = "") -> list[str]:
+def _comment(text: str, opening: str, middle: str, closing: str = "") -> list[str]:
     room = WIDTH - len(closing)
     lines = textwrap.wrap(
         text,
@@ -65,9 +65,9 @@ def _lines(line: str, syntax: Syntax) -> list[str]:
     if len(line) <= WIDTH:
         return [line]
     if syntax.comment and text.startswith(mark := f"{syntax.comment} "):
-        return comment(text.removeprefix(mark), indent + mark, indent + mark)
+        return _comment(text.removeprefix(mark), indent + mark, indent + mark)
     if not syntax.needs_brackets and (found := re.fullmatch(r"(/?\*+ )(.*?)( \*/)?", text)):
-        return comment(
+        return _comment(
             found[2], indent + found[1], indent + " " * (text[0] == "/") + "* ", found[3] or ""
         )
     if text.startswith(("#", '"""')):
@@ -83,18 +83,8 @@ def _lines(line: str, syntax: Syntax) -> list[str]:
 
 
 def _bracketed(text: str, indent: str, syntax: Syntax) -> list[str] | None:
-    """Within the last brackets of a call, or else within new ones."""
-    found = re.fullmatch(r"((?:if|elif|while) )(.*)(:)|(return )(.*)()", text)
-    if found:
-        head, body, tail = (part for part in found.groups() if part is not None)
-    else:
-        sign = next((t for t, depth in _tokens(text) if not depth and t[0].endswith("= ")), None)
-        is_assignment = sign is not None and not text.startswith("def ")
-        head, body, tail = (
-            (text[: sign.end()], text[sign.end() :], "")
-            if sign and is_assignment
-            else ("", text, "")
-        )
+    """Within the brackets of a call, or else within new ones."""
+    head, body, tail = _expression(text)
     outer = [t for t, depth in _tokens(body) if not depth]
     if (
         len(outer) >= 2
@@ -110,6 +100,15 @@ def _bracketed(text: str, indent: str, syntax: Syntax) -> list[str] | None:
     else:
         return None
     return [indent + head, *_filled(body, indent + _STEP, indent + _STEP, syntax), indent + tail]
+
+
+def _expression(text: str) -> tuple[str, str, str]:
+    """A Python statement as what comes before its expression, that, and what comes after."""
+    if found := re.fullmatch(r"((?:if|elif|while) )(.*)(:)", text):
+        return found[1], found[2], found[3]
+    signs = (token.end() for token, depth in _tokens(text) if not depth and token[0].endswith("= "))
+    start = len("return ") if text.startswith("return ") else next(signs, 0)
+    return text[:start], text[start:], ""
 
 
 def _tokens(text: str) -> Iterator[tuple[re.Match[str], int]]:

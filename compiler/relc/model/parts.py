@@ -1,8 +1,8 @@
 """The parts of a model: all that has a reliability of its own, by name."""
 
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 from relc.model import structure
 from relc.model.diagnostics import Position, Source
@@ -12,8 +12,7 @@ from relc.model.model import Model, Parameter, State
 from relc.model.services.requests import requests
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """`name` suits generated code, and `title` a reader. No two parts share either.
 
     A component sits at `state`, and fails to `backup` if it has one. An arc is at index `arc` of

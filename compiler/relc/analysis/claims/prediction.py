@@ -84,8 +84,12 @@ def refuse_unless_reliability(model: Model, name: str) -> None:
     required = [asked for asked in model.properties if asked.is_requirement]
     success = _measure(replace(model, properties=(*required, *model.properties)), None).body
     assert isinstance(success, pctl.Probability)
-    testable = {part.reliability for part in parts(model, arcs=False).values()}
-    unknowns.refuse_unless_reliability(model, name, testable, success.path)
+    every = parts(model).values()
+    testable, of_arcs = (
+        {part.reliability for part in every if (part.kind == "arc") == is_arc}
+        for is_arc in (False, True)
+    )
+    unknowns.refuse_unless_reliability(model, name, testable, of_arcs, success.path)
 
 
 def demonstrate(

@@ -1,6 +1,6 @@
 """What tests leave open: each reliability lies anywhere from its demonstrated level up to 1."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -36,17 +36,19 @@ def opened(
     model: Model, levels: Mapping[str, Fraction], given: Mapping[str, Value], success: pctl.Until
 ) -> Opened:
     """`levels` is by component or parameter. `success` is the system's own path to success."""
-    testable = parts.parts(model, arcs=False)
+    every = parts.parts(model)
+    testable = {name: part for name, part in every.items() if part.kind != "arc"}
     sharing: dict[Expr, list[str]] = {}
     for part in testable.values():
         sharing.setdefault(part.reliability, []).append(part.name)
     tested = [name for name in testable if name in levels]
     direct = levels.keys() - testable.keys()
+    of_arcs = {part.reliability for part in every.values() if part.kind == "arc"}
     counts = {p.name for p in model.parameters if p.is_whole}
     for name in sorted(direct):
         if name in given:
             raise error(f"'{name}' has both tests and a value from --set; keep one")
-        refuse_unless_reliability(model, name, sharing, success)
+        refuse_unless_reliability(model, name, sharing, of_arcs, success)
 
     # Each unknown's value at its level, and where the reliability is 1.
     ends = {name: (levels[name], Fraction(1)) for name in direct}
@@ -129,11 +131,16 @@ def _used(model: Model) -> frozenset[str]:
 
 
 def refuse_unless_reliability(
-    model: Model, name: str, testable: Iterable[Expr], success: pctl.Until
+    model: Model,
+    name: str,
+    testable: Collection[Expr],
+    of_arcs: Iterable[Expr],
+    success: pctl.Until,
 ) -> None:
+    """Given the reliabilities of the parts that a table can name, and of the arcs."""
     if any(p.is_whole for p in model.parameters if p.name == name):
         raise error(f"'{name}' is a whole number, so tests cannot give it a level; use --set")
-    if any(_is_made_of(r, name) for r in {p.reliability for p in parts.parts(model).values()}):
+    if any(_is_made_of(r, name) for r in (*testable, *of_arcs)):
         return
     problem = f"'{name}' is no reliability, so tests cannot give it a level"
     if any(name in reliability.parameters for reliability in testable):
