@@ -80,7 +80,7 @@ static double radio_exponential(double x) {
         y += y;
         n = -n - 1;
     }
-    for (int_fast32_t turn1 = 0; (turn1 < 11) && (n > 0); turn1++) {
+    for (int turn1 = 0; (turn1 < 11) && (n > 0); turn1++) {
         if ((n % 2) == 1) {
             y *= factor;
             n -= 1;

@@ -495,8 +495,8 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
     int_fast32_t contender = kept + ((trading_CONTENDER - trading_OLD_CHOICE) * size);
     double sign = ((int_fast32_t)t[at + trading_AIM] >= trading_MOST) ? 1.0 : -1.0;
     double work = (double)size
-        * trading_larger((double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_ARC]
-                + (int_fast32_t)t[at + trading_CHOICES]]), 1.0);
+        * trading_larger((double)t[at + (int_fast32_t)t[at + trading_FIRST_ARC]
+                + (int_fast32_t)t[at + trading_CHOICES]], 1.0);
     for (int_fast32_t i = 0; i < size; i++) {
         w[best + i] = w[value + i];
         w[kept + i] = w[policy + i];
@@ -537,7 +537,7 @@ static bool trading_try_every_policy(const uint8_t *t, int_fast32_t at, double *
         }
         carry = true;
         for (int_fast32_t i = 0; i < size; i++) {
-            for (int_fast32_t turn3 = 0; (turn3 < 2) && carry; turn3++) {
+            for (int turn3 = 0; (turn3 < 2) && carry; turn3++) {
                 int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
                 carry = c == (int_fast32_t)t[first_choice + i + 1];
                 c = carry ? (int_fast32_t)t[first_choice + i] : c;
@@ -746,8 +746,7 @@ static void trading_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     double sign = ((int_fast32_t)t[at + trading_AIM] >= trading_MOST) ? 1.0 : -1.0;
     bool harmless_trap = w[(int_fast32_t)t[at + trading_TRAP]] <= 0.0;
     for (int_fast32_t i = 0; i < size; i++) {
-        w[policy + i] = (double)((int_fast32_t)t[at + (int_fast32_t)t[at + trading_FIRST_CHOICE]
-                + i]);
+        w[policy + i] = (double)t[at + (int_fast32_t)t[at + trading_FIRST_CHOICE] + i];
         w[policy + (trading_MARK * size) + i] = 0.0;
     }
     if (sign < 0.0) {

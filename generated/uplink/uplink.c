@@ -489,8 +489,8 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
     int_fast32_t contender = kept + ((uplink_CONTENDER - uplink_OLD_CHOICE) * size);
     double sign = ((int_fast32_t)t[at + uplink_AIM] >= uplink_MOST) ? 1.0 : -1.0;
     double work = (double)size
-        * uplink_larger((double)((int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_ARC]
-                + (int_fast32_t)t[at + uplink_CHOICES]]), 1.0);
+        * uplink_larger((double)t[at + (int_fast32_t)t[at + uplink_FIRST_ARC]
+                + (int_fast32_t)t[at + uplink_CHOICES]], 1.0);
     for (int_fast32_t i = 0; i < size; i++) {
         w[best + i] = w[value + i];
         w[kept + i] = w[policy + i];
@@ -531,7 +531,7 @@ static bool uplink_try_every_policy(const uint8_t *t, int_fast32_t at, double *w
         }
         carry = true;
         for (int_fast32_t i = 0; i < size; i++) {
-            for (int_fast32_t turn3 = 0; (turn3 < 2) && carry; turn3++) {
+            for (int turn3 = 0; (turn3 < 2) && carry; turn3++) {
                 int_fast32_t c = (int_fast32_t)w[policy + i] + 1;
                 carry = c == (int_fast32_t)t[first_choice + i + 1];
                 c = carry ? (int_fast32_t)t[first_choice + i] : c;
@@ -740,8 +740,7 @@ static void uplink_optimise(const uint8_t *t, int_fast32_t at, double *w) {
     double sign = ((int_fast32_t)t[at + uplink_AIM] >= uplink_MOST) ? 1.0 : -1.0;
     bool harmless_trap = w[(int_fast32_t)t[at + uplink_TRAP]] <= 0.0;
     for (int_fast32_t i = 0; i < size; i++) {
-        w[policy + i] = (double)((int_fast32_t)t[at + (int_fast32_t)t[at + uplink_FIRST_CHOICE]
-                + i]);
+        w[policy + i] = (double)t[at + (int_fast32_t)t[at + uplink_FIRST_CHOICE] + i];
         w[policy + (uplink_MARK * size) + i] = 0.0;
     }
     if (sign < 0.0) {

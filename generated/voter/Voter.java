@@ -151,7 +151,7 @@ public final class Voter {
         final double Three_to_Two = 3.0 * t1;
 
         // state Three, line 9
-        if (!(t5 || (LEAST_NORMAL <= Three_to_Two && Three_to_Two <= HUGE))) {
+        if (!(t5 || Three_to_Two >= LEAST_NORMAL)) {
             return UNDERFLOW;
         }
 
@@ -160,7 +160,7 @@ public final class Voter {
 
         // state Three, line 9
         final double t7 = Three_to_Two + t6 + 1e-10;
-        if (!(LEAST_NORMAL <= t7 && t7 <= HUGE)) {
+        if (!(t7 >= LEAST_NORMAL)) {
             return UNDERFLOW;
         }
 
@@ -168,7 +168,7 @@ public final class Voter {
         final double Three_to_Down = 1e-10 + t6;
 
         // state Three, line 9
-        if (!(LEAST_NORMAL <= Three_to_Down && Three_to_Down <= HUGE)) {
+        if (!(Three_to_Down >= LEAST_NORMAL)) {
             return UNDERFLOW;
         }
 
@@ -177,7 +177,7 @@ public final class Voter {
 
         // state Two, line 10
         final double t9 = in.repair + t8 + 1e-10;
-        if (!(LEAST_NORMAL <= t9 && t9 <= HUGE)) {
+        if (!(t9 >= LEAST_NORMAL)) {
             return UNDERFLOW;
         }
 
@@ -185,7 +185,7 @@ public final class Voter {
         final double Two_to_Down = 1e-10 + t8;
 
         // state Two, line 10
-        if (!(LEAST_NORMAL <= Two_to_Down && Two_to_Down <= HUGE)) {
+        if (!(Two_to_Down >= LEAST_NORMAL)) {
             return UNDERFLOW;
         }
 

@@ -146,9 +146,9 @@ static double voter_parts_of_span(const uint8_t *t, int_fast32_t at, double *w, 
     const int_fast32_t voter_MOST_DOUBLINGS = 1000;
     const int_fast32_t voter_ROWS = 0;
     double least = 8.0 * ((rate * w[(int_fast32_t)t[at + voter_DURATION]])
-            + (double)((int_fast32_t)t[at + voter_ROWS]));
+            + (double)t[at + voter_ROWS]);
     double parts = (least < VOTER_HUGE) ? 1.0 : 0.0;
-    for (int_fast32_t turn1 = 0; turn1 < voter_MOST_DOUBLINGS; turn1++) {
+    for (int turn1 = 0; turn1 < voter_MOST_DOUBLINGS; turn1++) {
         if (!((parts > 0.0) && (parts < least))) {
             break;
         }
@@ -320,7 +320,7 @@ static void voter_square(const uint8_t *t, int_fast32_t at, double *w) {
         }
         voter_normalise(w, now, size);
         double covered = 1.0;
-        for (int_fast32_t turn2 = 0; turn2 < voter_MOST_DOUBLINGS; turn2++) {
+        for (int turn2 = 0; turn2 < voter_MOST_DOUBLINGS; turn2++) {
             if (!(covered < parts)) {
                 break;
             }
@@ -363,7 +363,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double Three_to_Two = 3.0 * t1;
 
     /* state Three, line 9 */
-    if (!(t5 || ((VOTER_LEAST_NORMAL <= Three_to_Two) && (Three_to_Two <= VOTER_HUGE)))) {
+    if (!(t5 || (Three_to_Two >= VOTER_LEAST_NORMAL))) {
         return VOTER_UNDERFLOW;
     }
 
@@ -372,7 +372,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
 
     /* state Three, line 9 */
     const double t7 = Three_to_Two + t6 + 1e-10;
-    if (!((VOTER_LEAST_NORMAL <= t7) && (t7 <= VOTER_HUGE))) {
+    if (!(t7 >= VOTER_LEAST_NORMAL)) {
         return VOTER_UNDERFLOW;
     }
 
@@ -380,7 +380,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double Three_to_Down = 1e-10 + t6;
 
     /* state Three, line 9 */
-    if (!((VOTER_LEAST_NORMAL <= Three_to_Down) && (Three_to_Down <= VOTER_HUGE))) {
+    if (!(Three_to_Down >= VOTER_LEAST_NORMAL)) {
         return VOTER_UNDERFLOW;
     }
 
@@ -389,7 +389,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
 
     /* state Two, line 10 */
     const double t9 = in->repair + t8 + 1e-10;
-    if (!((VOTER_LEAST_NORMAL <= t9) && (t9 <= VOTER_HUGE))) {
+    if (!(t9 >= VOTER_LEAST_NORMAL)) {
         return VOTER_UNDERFLOW;
     }
 
@@ -397,7 +397,7 @@ static int voter_compute(const voter_params *in, voter_results *out, double *w) 
     const double Two_to_Down = 1e-10 + t8;
 
     /* state Two, line 10 */
-    if (!((VOTER_LEAST_NORMAL <= Two_to_Down) && (Two_to_Down <= VOTER_HUGE))) {
+    if (!(Two_to_Down >= VOTER_LEAST_NORMAL)) {
         return VOTER_UNDERFLOW;
     }
 

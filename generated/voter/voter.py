@@ -330,7 +330,7 @@ def evaluate(
     Three_to_Two = 3.0 * t1
 
     # state Three, line 9
-    if not (t5 or _LEAST_NORMAL <= Three_to_Two <= _HUGE):
+    if not (t5 or Three_to_Two >= _LEAST_NORMAL):
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Three -> Down, line 9
@@ -338,14 +338,14 @@ def evaluate(
 
     # state Three, line 9
     t7 = Three_to_Two + t6 + 1e-10
-    if not _LEAST_NORMAL <= t7 <= _HUGE:
+    if not t7 >= _LEAST_NORMAL:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Three -> Down, line 9
     Three_to_Down = 1e-10 + t6
 
     # state Three, line 9
-    if not _LEAST_NORMAL <= Three_to_Down <= _HUGE:
+    if not Three_to_Down >= _LEAST_NORMAL:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Two -> Down, line 10
@@ -353,14 +353,14 @@ def evaluate(
 
     # state Two, line 10
     t9 = repair + t8 + 1e-10
-    if not _LEAST_NORMAL <= t9 <= _HUGE:
+    if not t9 >= _LEAST_NORMAL:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # the rate of arc Two -> Down, line 10
     Two_to_Down = 1e-10 + t8
 
     # state Two, line 10
-    if not _LEAST_NORMAL <= Two_to_Down <= _HUGE:
+    if not Two_to_Down >= _LEAST_NORMAL:
         raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     # requirement safe, line 16: P<=1e-4 [ F<=hours Down ]

@@ -173,10 +173,12 @@ class _Function:
             names = (each for each in ast.walk(condition) if isinstance(each, ast.Name))
             if self._spelling.is_strict and "float" in (self._types.get(n.id) for n in names):
                 form = _COUNTED_ALONE
+            most = self._constant(turns)  # an int of 16 bits saves a small device stack
+            is_short = self._spelling.is_strict and isinstance(most, int) and most < 2**15
             return form.format(
                 test=self._text(condition, 0 if python else 2),
                 turns=self._text(turns, 5) if "{turns}" in form else "",  # it may declare constants
-                type=self._spelling.types["int"],
+                type="int" if is_short else self._spelling.types["int"],
                 turn=f"turn{node.col_offset // 4}",
             )
         assert isinstance(node.iter, ast.Call)
@@ -274,6 +276,8 @@ class _Function:
                 return s.select.format(condition=text(test, 1), a=text(a, 1), b=text(b, 1)), 0
             case ast.Call(func=ast.Name(id="int" | "float" as kind), args=[argument]):
                 inner = text(argument, 0 if s.indented else _ATOM)
+                if isinstance(argument, ast.Subscript):  # which needs no cast of its own
+                    inner = f"{text(argument.value)}[{text(argument.slice)}]"
                 return s.cast.format(type=s.types[kind], value=inner), _UNARY
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 return f"{s.name(name)}({', '.join(map(text, arguments))})", _ATOM

@@ -294,8 +294,12 @@ class Weights:
         circuit = self._circuit
         if node not in circuit.constants and not self._support.lossless(node):
             low, high = circuit.const(self._precision.normal), circuit.const(self._precision.huge)
-            size = self._size(node) if node in self.bounds else circuit.magnitude(node)
-            in_range = circuit.between(low, size, high)
+            bounds = self.bounds.get(node)
+            size = circuit.magnitude(node) if bounds is None else self._size(node)
+            may_overflow = bounds is None or 2 * bounds.size > self._precision.huge
+            in_range = (
+                circuit.between(low, size, high) if may_overflow else circuit.at_most(low, size)
+            )
             vanishes = circuit.negate(self._support.of(node))
             self._require(circuit.either(in_range, vanishes))
         return node
