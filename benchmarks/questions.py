@@ -1,7 +1,7 @@
 """The design-time questions."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -104,6 +104,17 @@ def verify(folder: Path) -> Iterator[Row]:
         yield under(workload, max(ran.seconds for ran in runs.values()), 10)
 
 
+def _at_two_depths(action: Callable[[], object]) -> float:
+    """The better time. Where a large frame just fills a piece of its stack, CPython maps and unmaps
+    another for each call within it, which takes several times as long as the work.
+    """
+
+    def deeper(frames: int) -> float:
+        return deeper(frames - 1) if frames else median_time(action, 15)
+
+    return min(deeper(0), deeper(20))
+
+
 def gradient(folder: Path) -> Iterator[Row]:
     for title, text in (
         ("workflow, 65 parameters", (EXAMPLES / "workflow.rel").read_text()),
@@ -111,5 +122,5 @@ def gradient(folder: Path) -> Iterator[Row]:
     ):
         (file,) = relc.compile(relc.loads(text), "python", folder, gradient=True).files
         module = import_file(file)
-        ours, plain = (median_time(f, 31) for f in (module.gradient, module.evaluate))
+        ours, plain = map(_at_two_depths, (module.gradient, module.evaluate))
         yield within(f"{title}: the whole gradient, in Python", ours, plain, 6, "an evaluation")

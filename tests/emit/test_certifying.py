@@ -17,8 +17,8 @@ from tests.support.tools import need
 
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.rel"))
 EXTRAS = {"batch": True, "gradient": True, "bounds": True, "monitor": True}
-QUICK = [("shop", {}), ("voter", {"real": "float"})]
-OTHERS = [(name, {}) for name in EXAMPLES if name != "shop"]
+QUICK = [("voter", {"real": "float"})]
+OTHERS = [(name, {}) for name in EXAMPLES]
 OTHERS += [("checkout", EXTRAS), ("voter", {"gradient": True, "monitor": True})]
 OTHERS += [("uplink", {"policy": True, "monitor": True})]
 

@@ -178,6 +178,7 @@ def test_no_derivative_at_a_jump_or_an_infinity(tmp_path):
     assert slopes["smooth"] == pytest.approx({"p": 2, "q": -4})
 
 
+@pytest.mark.slow
 def test_every_example_compiles_with_gradients(tmp_path):
     models = [relc.load(path) for path in sorted((ROOT / "examples").glob("*.rel"))]
     models.append(relc.loads("model bare initial A final A"))

@@ -50,7 +50,7 @@ def compare(seeds, kind, folder, targets, points=5, c_command=("cc", *C_FLAGS), 
 @pytest.mark.parametrize(
     "method", [pytest.param("cofactor", marks=pytest.mark.slow), "elimination"]
 )
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["flat", "full", pytest.param("choices", marks=pytest.mark.slow)])
 def test_every_target_agrees_with_the_oracle(kind, method, tmp_path):
     first = 100 * (method == "cofactor")
     level = "-O0" if method == "cofactor" else "-O1"  # the routines are the same, and slow to build
