@@ -145,19 +145,11 @@ public final class Radio {
         out.milliseconds.value = value_Packet;
 
         // underflow cannot have harmed a value that is far above the least number
-        final boolean delivered_is_clear = Packet_to_Failure >= LEAST_NORMAL;
-        final double t9 = 1.0 + value_Packet;
-        final boolean milliseconds_is_clear = t9 < HUGE
-            && 2.460446916289408e-308 * t9 <= value_Packet;
-        if (delivered_is_clear && milliseconds_is_clear) {
-            return 0;
-        }
-
-        // few inputs come this far; logic tells an exact 0 from an underflow
-        if (!delivered_is_clear) {
+        if (!(Packet_to_Failure >= LEAST_NORMAL)) {
             return UNDERFLOW;
         }
-        if (!milliseconds_is_clear) {
+        final double t9 = 1.0 + value_Packet;
+        if (!(t9 < HUGE && 2.460446916289408e-308 * t9 <= value_Packet)) {
             return UNDERFLOW;
         }
         return 0;

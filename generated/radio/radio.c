@@ -140,19 +140,11 @@ static int radio_compute(const radio_params *in, radio_results *out, double *w) 
     out->milliseconds.value = value_Packet;
 
     /* underflow cannot have harmed a value that is far above the least number */
-    const bool delivered_is_clear = Packet_to_Failure >= RADIO_LEAST_NORMAL;
-    const double t9 = 1.0 + value_Packet;
-    const bool milliseconds_is_clear = (t9 < RADIO_HUGE)
-        && ((2.460446916289408e-308 * t9) <= value_Packet);
-    if (delivered_is_clear && milliseconds_is_clear) {
-        return RADIO_OK;
-    }
-
-    /* few inputs come this far; logic tells an exact 0 from an underflow */
-    if (!delivered_is_clear) {
+    if (!(Packet_to_Failure >= RADIO_LEAST_NORMAL)) {
         return RADIO_UNDERFLOW;
     }
-    if (!milliseconds_is_clear) {
+    const double t9 = 1.0 + value_Packet;
+    if (!((t9 < RADIO_HUGE) && ((2.460446916289408e-308 * t9) <= value_Packet))) {
         return RADIO_UNDERFLOW;
     }
     return RADIO_OK;

@@ -149,15 +149,11 @@ def evaluate(
     milliseconds_value = value_Packet
 
     # underflow cannot have harmed a value that is far above the least number
-    delivered_is_clear = Packet_to_Failure >= _LEAST_NORMAL
+    if not Packet_to_Failure >= _LEAST_NORMAL:
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
     t9 = 1.0 + value_Packet
-    milliseconds_is_clear = t9 < _HUGE and 2.460446916289408e-308 * t9 <= value_Packet
-    if not (delivered_is_clear and milliseconds_is_clear):
-        # few inputs come this far; logic tells an exact 0 from an underflow
-        if not delivered_is_clear:
-            raise ValueError("underflow or overflow: a value cannot be computed accurately")
-        if not milliseconds_is_clear:
-            raise ValueError("underflow or overflow: a value cannot be computed accurately")
+    if not (t9 < _HUGE and 2.460446916289408e-308 * t9 <= value_Packet):
+        raise ValueError("underflow or overflow: a value cannot be computed accurately")
 
     results = Results()
     results.delivered = Result(delivered_value, delivered_holds)

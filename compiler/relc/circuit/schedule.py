@@ -107,7 +107,7 @@ class _Scheduler:
         early = _distinct((*program.input_checks, *program.checks))
         late = _distinct(program.late_checks) if program.certain != TRUE else []
         again = program.late_outputs if program.certain != TRUE else ()
-        skips = bool(late or again) and program.certain != FALSE
+        skips = program.certain != FALSE and (bool(again) or self._asks_more(late, program.certain))
         roots = [*program.results, *(check.holds for check in early + late)]
         roots += [output.value for output in again if output.value is not None]
         roots += [program.certain] * skips
@@ -132,12 +132,21 @@ class _Scheduler:
                 continue
             self._require_ranges(checks, early.index(checks[0]) + key[0], key[1])
         self._report(program.outputs)
-        if skips:
+        if skips or late:
             self._guide.keep_to(ACCURACY)
+        if skips:
             self._add(Accept(self._term(program.certain)))
             self._guide.keep_to(RARELY)
         self._require(late)
         self._report(again)
+
+    def _asks_more(self, checks: Iterable[Check], certain: Bool) -> bool:
+        """Otherwise the checks are parts of `certain`, and there is nothing to skip."""
+        nodes = self._circuit.nodes
+        parts = self._circuit.below(
+            [certain], (), lambda n: nodes[n].args * (nodes[n].op is Op.AND)
+        )
+        return not {check.holds for check in checks}.issubset(parts)
 
     def _add(self, statement: Statement) -> None:
         remarks = self._guide.remarks()
