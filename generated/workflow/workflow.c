@@ -35,11 +35,12 @@ static inline int workflow_outside(const double *values, int count, double high)
     workflow_pun value;
     limit.real = high;
 #ifndef __OPTIMIZE_SIZE__
+    const int even = count - (count % 2);
     uint64_t signs = 0u;
 #if defined(__GNUC__) && (__GNUC__ >= 8)
 #pragma GCC unroll 8
 #endif
-    for (int i = 0; i < (count - (count % 2)); i++) {
+    for (int i = 0; i < even; i++) {
         value.real = values[i];
         signs |= (limit.bits - value.bits) | value.bits;
     }
