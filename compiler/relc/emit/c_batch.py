@@ -53,7 +53,7 @@ def block(program: Program, spelling: Spelling, inputs: Sequence[str]) -> Block 
 
     columns = [f"in->{name}[at + i]" for name in inputs]
     numbers = [str(number) for number in range(len(program.outputs))]
-    statuses = [""] * (len(program.input_checks) + len(program.checks))
+    statuses = [""] * len((*program.input_checks, *program.checks, *program.late_checks))
     printer = Printer(_masked(spelling), columns, numbers, statuses, arguments={WORKSPACE: "w"})
     bodies = []
     for stage in stages:
