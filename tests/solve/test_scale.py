@@ -143,6 +143,30 @@ def test_a_long_batch_in_stages_gives_what_single_calls_give(compiler, real, tmp
     assert 950 < int(run([tmp_path / "a.out"])) < 1000
 
 
+def test_a_batch_may_write_over_its_input(tmp_path):
+    """The squares of -0.5 and 1e-200 are valid inputs, at which the requirement holds."""
+    text = """model m param p in [0, 1] initial A final B, C require v: P<=0.3 [ F B ]
+        state A { p*p -> B, else -> C }"""
+    relc.compile(relc.loads(text), "c,java", tmp_path, batch=True)
+    fill = "for (int i = 0; i < 99; i++) x[i] = i % 3 == 0 ? 0.5 : i % 3 == 1 ? -0.5 : 1e-200;"
+    (tmp_path / "main.c").write_text(f"""#include <stdio.h>
+        #include "m.h"
+        int main(void) {{ double x[99]; bool ok[99]; {fill}
+            m_param_columns in = {{x}}; m_result_columns out = {{.v = {{.value = x}}, .ok = ok}};
+            m_evaluate_batch(99, &in, &out, 0, 0);
+            for (int i = 0; i < 99; i++) printf("%g %s ", x[i], ok[i] ? "true" : "false"); }}""")
+    (tmp_path / "Main.java").write_text(f"""public class Main {{
+        public static void main(String[] a) {{ double[] x = new double[99]; {fill}
+            M.ParamColumns in = new M.ParamColumns(); M.ResultColumns out = new M.ResultColumns();
+            in.p = out.v.value = x; out.ok = new boolean[99];
+            M.evaluateBatch(99, in, out, null, new M.Workspace());
+            for (int i = 0; i < 99; i++) System.out.print(x[i] + " " + out.ok[i] + " "); }} }}""")
+    run(["cc", "-O2", "main.c", "m.c"], cwd=tmp_path)
+    javac(tmp_path, "Main.java")
+    for command in ([tmp_path / "a.out"], ["java", "Main"]):
+        assert run(command, cwd=tmp_path).lower() == "0.25 true nan false nan false " * 33
+
+
 def test_eval_of_a_table(relc_cli):
     Path("in.csv").write_text("Z;x;note\n0,01;0;a\n0;0,5;b\n0;0,05;c\n")
     ran = relc_cli("eval", "examples/messaging.rel", "--inputs", "in.csv")
