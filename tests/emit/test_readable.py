@@ -23,6 +23,7 @@ def _sources(name, **options):
 def test_the_examples_fit_100_columns_and_name_their_limits_once(tmp_path):
     files = {path.name: path.read_text() for path in ROOT.glob("generated/*/*.*")}
     files |= _sources("checkout", **EXTRAS) | _sources("voter", **EXTRAS)
+    files |= _sources("radio", batch=True)
     assert len(files) > 40
     (tmp_path / "Voter.java").write_text(files["Voter.java"])
     javac(tmp_path, "Voter.java")
