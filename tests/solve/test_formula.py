@@ -42,6 +42,16 @@ def test_a_cancelled_factor_stays_as_the_condition(relc_cli):
     assert lines == ["q = 1", "    where 1 - p != 0", "r = c/(1 - p)", "    where 1 - p != 0"]
 
 
+@pytest.mark.parametrize(("p", "expected"), [("0", 0), ("2/5", 0), ("3/7", 1), ("1", 1)])
+def test_an_inner_formula_that_decides_a_whole_loop(p, expected):
+    """B has the share p/(1 + p) of the steps, which reaches 0.3 at p = 3/7."""
+    model = relc.loads("""model m param p initial A
+        state A { p -> B, else -> A } state B { else -> A }  query q: P=? [ F S>=0.3 [ B ] ]""")
+    form = relc.formulas(model)["q"]
+    assert form.condition is None
+    assert sympy.sympify(form.text).subs("p", sympy.Rational(p)) == expected
+
+
 def test_names_that_sympy_has_a_meaning_for():
     model = relc.loads("""model m param gamma, lambda, E, S initial A
         state A { gamma*lambda*E*S -> B, else -> C } final B, C  query q: P=? [ F B ]""")

@@ -45,6 +45,7 @@ class Rationally(ABC):
         )
         self._values: dict[Node, Any] = {}  # a Quotient, an infinity or a _Truth
         self._nonzero: set[Real] = set()
+        self._asked: set[Node] = set()  # the tests that have asked for their node
 
     @abstractmethod
     def _meet(self, variable: int) -> None:
@@ -67,7 +68,6 @@ class Rationally(ABC):
                 stack.pop()
             else:
                 stack.append(needed)
-            # A test can be noted of a node that itself needs the test, so the stack may never end.
             if max(len(self._values), len(stack)) > _MOST_NODES or self._budget[0] < 0:
                 raise TooLarge
         value: Quotient | float = self._values[root]
@@ -87,11 +87,16 @@ class Rationally(ABC):
         op, args, data = context.circuit.nodes[index]
         if index in context.support.tests:
             tested, if_nonzero = context.support.tests[index]
-            if tested not in values:
+            if tested in values:
+                is_zero = isinstance(values[tested], Quotient) and values[tested].constant == 0
+                witness = frozenset(() if is_zero else [tested])
+                values[index] = _Truth(is_zero != if_nonzero, witness)
+                return None
+            if index not in self._asked:
+                self._asked.add(index)
                 return tested
-            is_zero = isinstance(values[tested], Quotient) and values[tested].constant == 0
-            values[index] = _Truth(is_zero != if_nonzero, frozenset(() if is_zero else [tested]))
-            return None
+            # The node needs its own test, as one that is 1 where a formula holds does.
+            # The test's operands then decide.
         if op is Op.SELECT and args[0] in values:
             chosen = args[1] if values[args[0]].value else args[2]
             if chosen not in values:
