@@ -75,46 +75,47 @@ static int workflow_compute(const workflow_params *in, workflow_results *out, do
     (void)w;
     /* each parameter is in its range */
     {
-        const double given[16] = {in->refine, in->decline, in->more, in->digital, in->resend,
+        const double given[13] = {in->refine, in->decline, in->more, in->digital, in->resend,
             in->pSearch1, in->rSearch1, in->pSearch2, in->rSearch2, in->pSearch3, in->rSearch3,
-            in->pSearch4, in->rSearch4, in->pSearch5, in->rSearch5, in->pQuote1};
-        const int bad = workflow_outside(given, 16, 1.0);
+            in->pSearch4, in->rSearch4};
+        const int bad = workflow_outside(given, 13, 1.0);
         if (bad >= 0) {
             return WORKFLOW_RANGE_refine + bad;
         }
     }
     {
-        const double given[16] = {in->rQuote1, in->pQuote2, in->rQuote2, in->pQuote3, in->rQuote3,
-            in->pQuote4, in->rQuote4, in->pQuote5, in->rQuote5, in->pReserve1, in->rReserve1,
-            in->pReserve2, in->rReserve2, in->pReserve3, in->rReserve3, in->pReserve4};
-        const int bad = workflow_outside(given, 16, 1.0);
+        const double given[13] = {in->pSearch5, in->rSearch5, in->pQuote1, in->rQuote1,
+            in->pQuote2, in->rQuote2, in->pQuote3, in->rQuote3, in->pQuote4, in->rQuote4,
+            in->pQuote5, in->rQuote5, in->pReserve1};
+        const int bad = workflow_outside(given, 13, 1.0);
         if (bad >= 0) {
-            return WORKFLOW_RANGE_rQuote1 + bad;
+            return WORKFLOW_RANGE_pSearch5 + bad;
         }
     }
     {
-        const double given[16] = {in->rReserve4, in->pReserve5, in->rReserve5, in->pPay1,
-            in->rPay1, in->pPay2, in->rPay2, in->pPay3, in->rPay3, in->pPay4, in->rPay4, in->pPay5,
-            in->rPay5, in->pShip1, in->rShip1, in->pShip2};
-        const int bad = workflow_outside(given, 16, 1.0);
+        const double given[13] = {in->rReserve1, in->pReserve2, in->rReserve2, in->pReserve3,
+            in->rReserve3, in->pReserve4, in->rReserve4, in->pReserve5, in->rReserve5, in->pPay1,
+            in->rPay1, in->pPay2, in->rPay2};
+        const int bad = workflow_outside(given, 13, 1.0);
         if (bad >= 0) {
-            return WORKFLOW_RANGE_rReserve4 + bad;
+            return WORKFLOW_RANGE_rReserve1 + bad;
         }
     }
     {
-        const double given[16] = {in->rShip2, in->pShip3, in->rShip3, in->pShip4, in->rShip4,
-            in->pShip5, in->rShip5, in->pNotify1, in->rNotify1, in->pNotify2, in->rNotify2,
-            in->pNotify3, in->rNotify3, in->pNotify4, in->rNotify4, in->pNotify5};
-        const int bad = workflow_outside(given, 16, 1.0);
+        const double given[13] = {in->pPay3, in->rPay3, in->pPay4, in->rPay4, in->pPay5, in->rPay5,
+            in->pShip1, in->rShip1, in->pShip2, in->rShip2, in->pShip3, in->rShip3, in->pShip4};
+        const int bad = workflow_outside(given, 13, 1.0);
         if (bad >= 0) {
-            return WORKFLOW_RANGE_rShip2 + bad;
+            return WORKFLOW_RANGE_pPay3 + bad;
         }
     }
     {
-        const double given[1] = {in->rNotify5};
-        const int bad = workflow_outside(given, 1, 1.0);
+        const double given[13] = {in->rShip4, in->pShip5, in->rShip5, in->pNotify1, in->rNotify1,
+            in->pNotify2, in->rNotify2, in->pNotify3, in->rNotify3, in->pNotify4, in->rNotify4,
+            in->pNotify5, in->rNotify5};
+        const int bad = workflow_outside(given, 13, 1.0);
         if (bad >= 0) {
-            return WORKFLOW_RANGE_rNotify5 + bad;
+            return WORKFLOW_RANGE_rShip4 + bad;
         }
     }
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
+from math import ceil
 
 from relc.circuit import matrices, tape
 from relc.circuit.graph import (
@@ -183,8 +184,8 @@ class _Scheduler:
         }
         k = 0
         while k < len(inputs):
-            end = min([k + _MOST_RANGES, len(inputs), *(start for start in shared if start > k)])
-            count = len(shared[k].values) if k in shared else end - k
+            left = min([len(inputs), *(start for start in shared if start > k)]) - k
+            count = len(shared[k].values) if k in shared else ceil(left / ceil(left / _MOST_RANGES))
             ranges = RequireRanges(status + k, first + k, count, high)
             if k in shared:
                 self._product(shared[k], ranges)
