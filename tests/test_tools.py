@@ -30,6 +30,7 @@ def run_tests(folder, *flags, required=""):
     (folder / "clang").touch(0o755)
     command = [sys.executable, "-m", "pytest", "-p", "tests.conftest", *flags]
     environment = {"PATH": str(folder), "PYTHONPATH": str(ROOT), "RELC_REQUIRE_TOOLS": required}
+    environment["PYTEST_ADDOPTS"] = ""  # the outer run's flags would change what this one prints
     return subprocess.run(
         command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
     )
